@@ -1,0 +1,1 @@
+"""LSL, the recorder, XDF and conversion to BIDS."""

@@ -1,0 +1,1 @@
+"""Labels, models and reports from a BIDS study."""

@@ -1,0 +1,5 @@
+"""Commands that label and analyse a study."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that bring recordings into BIDS."""
+
+import typer
+
+app = typer.Typer()

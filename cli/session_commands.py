@@ -1,0 +1,5 @@
+"""Commands that plan, run and simulate sessions."""
+
+import typer
+
+app = typer.Typer()

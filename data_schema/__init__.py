@@ -1,0 +1,5 @@
+"""Versioned contracts that collection and analysis share."""
+
+from .errors import OfftaskError
+
+__all__ = ["OfftaskError"]

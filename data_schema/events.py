@@ -1,0 +1,69 @@
+"""The columns of events.tsv, and how markers become its rows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .markers import TEST, UPDATE, Marker
+
+TRIAL_TYPES = {
+    "stimulus": "Onset of a trial's stimulus",
+    "response": "A key went down during a trial",
+    "probe": "A question appeared; the row holds its answer",
+    "self_caught": "The participant reported a lapse",
+    "cue": "The instruction for a miniblock appeared",
+    "rest": "A rest period",
+    "instructions": "A page of instructions appeared",
+    "practice": "Onset of a practice trial's stimulus",
+    "practice_probe": "A question appeared during practice",
+    "block_start": "A block began",
+    "block_end": "A block was completed",
+    "run_start": "The run began",
+    "run_end": "The run was completed",
+    "abort": "The run was stopped early",
+}
+
+#: Sidecar descriptions, in the order that columns take in events.tsv.
+COLUMNS: dict[str, dict[str, Any]] = {
+    "onset": {"Description": "Time from the first sample of the recording", "Units": "s"},
+    "duration": {"Description": "Length of the event", "Units": "s"},
+    "trial_type": {"Description": "Kind of event; markers of other programs keep their text"},
+    "block": {"Description": "Number of the block within the session, from 1"},
+    "trial": {"Description": "Number of the trial within the block, from 1"},
+    "condition": {"Description": "Experimental condition"},
+    "stimulus": {"Description": "What was shown"},
+    "question": {
+        "Description": "Name of the question. focus: 1-7, higher is more off task. thought: six options"
+    },
+    "answer": {"Description": "The participant's answer to the question"},
+    "response_time": {"Description": "Time from the onset to the key going down", "Units": "s"},
+    "correct": {
+        "Description": "Whether the response, or withholding it, was right",
+        "Levels": {"0": "wrong", "1": "right"},
+    },
+    "key": {"Description": "Name of the key that went down"},
+    "scale_points": {"Description": "Number of points or options that the question offered"},
+    "marker_seq": {"Description": "Sequence number of the marker, which names the event across imports"},
+}
+
+
+def marker_rows(markers: Iterable[Marker]) -> list[dict[str, Any]]:
+    """Return one row per event, with updates folded in. `onset` is still on the markers' clock."""
+    rows: list[dict[str, Any]] = []
+    latest: dict[int, dict[str, Any]] = {}
+    for marker in markers:
+        fields = {
+            name: int(value) if isinstance(value, bool) else value for name, value in marker.fields.items()
+        }
+        if marker.type == UPDATE:
+            latest.get(fields.pop("of"), {}).update(fields)
+        elif marker.type != TEST:
+            row = {"onset": marker.time_s, "duration": 0.0, "trial_type": marker.type, **fields}
+            latest[marker.seq] = row | {"marker_seq": marker.seq}
+            rows.append(latest[marker.seq])
+    return rows
+
+
+def ordered_columns(names: Iterable[str]) -> list[str]:
+    """Put known columns in their standard order, and others after them."""
+    present = list(dict.fromkeys(names))
+    return [name for name in COLUMNS if name in present] + [name for name in present if name not in COLUMNS]

@@ -1,0 +1,1 @@
+"""Tasks, probes, displays and the simulated participant."""

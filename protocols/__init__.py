@@ -1,0 +1,1 @@
+"""Studies as TOML, and their seeded schedules."""
