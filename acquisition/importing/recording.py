@@ -1,0 +1,61 @@
+"""What every reader returns, whatever the format."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: One row of events.tsv, with at least `onset`, `duration` and `trial_type`.
+Event = dict[str, Any]
+#: Returns the samples from `start` up to `stop`, one row each, in the file's own units.
+BlockReader = Callable[[int, int], NDArray[np.number]]
+
+
+@dataclass(frozen=True)
+class SourceChannel:
+    """A channel in the file's own words. What the file does not say is empty."""
+
+    label: str = ""
+    kind: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's choices that bear on reading. A reader ignores those that its format has no use for."""
+
+    stream: str | None = None
+
+
+@dataclass
+class Recording:
+    """An evenly sampled signal. Its events are in seconds, with sample `k` at ``k / rate_hz``."""
+
+    #: The file that was named, then its companions.
+    files: list[Path]
+    channels: list[SourceChannel]
+    rate_hz: float
+    n_samples: int
+    read: BlockReader
+    events: list[Event] = field(default_factory=list)
+    #: What the user should know: assumptions, damage, anything left out.
+    notes: list[str] = field(default_factory=list)
+    simulated: bool = False
+    started: datetime | None = None
+    manufacturer: str | None = None
+    highpass_hz: float | None = None
+    lowpass_hz: float | None = None
+
+
+def event(onset_s: float, trial_type: str, duration_s: float = 0.0) -> Event:
+    """Return a row with just the columns that every event has."""
+    return {"onset": float(onset_s), "duration": float(duration_s), "trial_type": trial_type}
+
+
+def code_text(code: float) -> str:
+    """Spell a numeric marker, so that 2 and 2.0 are the same event."""
+    return str(int(code)) if float(code).is_integer() else f"{code:.7g}"
