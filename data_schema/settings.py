@@ -119,7 +119,7 @@ def read_settings(name: str | Path, kind: str, shipped: Path | None = None, vers
                 "Upgrade offtask, or correct the number.",
             )
         following = content.pop("extends", None)
-        values = merge(content, values)
+        values = merge(_anchor_paths(content, file.parent), values)
     return Source(values, tuple(files))
 
 
@@ -130,6 +130,16 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merge(merged[key], value) if both_tables else value
     return merged
+
+
+def _anchor_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Make `…_file` and `…_folder` keys absolute, starting from the folder of the file that sets them."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            _anchor_paths(value, folder)
+        elif isinstance(value, str) and value and key.endswith(("_file", "_folder")):
+            table[key] = str((folder / Path(value.replace("\\", "/")).expanduser()).resolve())
+    return table
 
 
 def _find(name: str, kind: str, shipped: Path | None, parent: Path | None) -> Path:
