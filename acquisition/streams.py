@@ -7,6 +7,8 @@ from typing import Any
 from ..data_schema.markers import MARKER_STREAM_NAME, MARKER_STREAM_TYPE
 from .xdf_writer import info_xml
 
+BRAIN_TYPES = ("eeg", "meg")
+
 
 @dataclass(frozen=True)
 class Stream:
@@ -27,6 +29,11 @@ class Stream:
         channels = f"{self.n_channels} channel{'s' * (self.n_channels != 1)}"
         details = (self.type, channels, rate, self.hostname and f"on {self.hostname}")
         return f"'{self.name}' ({', '.join(detail for detail in details if detail)})"
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether samples should keep coming. Some amplifiers give their rate as 0."""
+        return self.channel_format != "string" and (self.sfreq_hz > 0 or self.type.casefold() in BRAIN_TYPES)
 
     def header_xml(self, desc: Mapping[str, Any]) -> str:
         """Return the XDF header of a stream that never went over LSL."""

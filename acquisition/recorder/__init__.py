@@ -1,0 +1,5 @@
+"""Record LSL streams to XDF in a process of its own, which outlives a crash of the experiment."""
+
+from .handle import Recorder, RecorderStatus, StreamStatus
+
+__all__ = ["Recorder", "RecorderStatus", "StreamStatus"]
