@@ -21,11 +21,12 @@ _MISSING = ("", "n/a", "na", "nan", "#n/a", "null")
 _HEAD_LINES = 200
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
+def read_table(path: Path, required: Sequence[str] = (), *, number_repeats: bool = False) -> pd.DataFrame:
     """Read CSV or TSV in any common encoding, with any separator, title lines or empty rows.
 
     Cells are trimmed text, with ``""`` for an empty one, and the index holds each row's line in the file.
     Columns in `required` must be there; they are matched, and renamed, whatever their letter case.
+    Two columns of one name are refused, unless `number_repeats` allows calling the second ``name-2``.
     """
     text = read_text(path)
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
@@ -48,7 +49,7 @@ def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
     if not rows:
         raise OfftaskError("The file is empty.", "Check that it was saved and copied whole.", path)
     header_line = _header_line(rows, required)
-    table = _frame(path, header_line, rows)
+    table = _frame(path, header_line, rows, number_repeats)
     for name in required:
         if (found := find_column(table, name)) is None:
             remedy = did_you_mean(name, table.columns) + f" The header must call it '{name}'."
@@ -146,7 +147,7 @@ def _header_line(rows: dict[int, list[str]], required: Sequence[str]) -> int:
     return next((line for line in candidates if line not in titles), candidates[0])
 
 
-def _frame(path: Path, header_line: int, rows: dict[int, list[str]]) -> pd.DataFrame:
+def _frame(path: Path, header_line: int, rows: dict[int, list[str]], number_repeats: bool) -> pd.DataFrame:
     header = rows[header_line]
     width = len(header)
     body = {line: cells for line, cells in rows.items() if line > header_line and cells != header}
@@ -159,6 +160,9 @@ def _frame(path: Path, header_line: int, rows: dict[int, list[str]]) -> pd.DataF
                 f"line {line}",
             )
         cells[width:] = [""] * (width - len(cells))
+    if number_repeats:
+        earlier = [header[:index].count(name) for index, name in enumerate(header)]
+        header = [f"{name}-{n + 1}" if name and n else name for name, n in zip(header, earlier, strict=True)]
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise OfftaskError(
             f"Two columns are called '{repeated[0]}'.", "Rename one.", path, f"line {header_line}"

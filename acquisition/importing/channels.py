@@ -20,11 +20,11 @@ _KIND_PATTERNS = {
     "ecg": r"e[ck]g",
     "emg": r"emg",
     "resp": r"^resp|breath",
-    "misc": r"aux|misc|^exg ?\d+$|^(acc|gyr|ppg|gsr|eda|erg|temp|plet|batt|bip|photo)|count|sample|packet|time"
-    r"|^(a1-a2|a2-a1|m1-m2|m2-m1)$",
+    "misc": r"aux|misc|count|sample|packet|time|^(acc|gyr|ppg|gsr|eda|erg|temp(?!oral)|plet|batt|bip|photo)"
+    r"|^exg ?\d+$|^(a1-a2|a2-a1|m1-m2|m2-m1)$",
 }
 _RENAMED_IN_10_10 = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_NUMBERED = r"([a-z]{0,3}|(eeg |exg )?chan(nel)?)[ _:-]?\d+"
+_NUMBERED = r"([a-z]{0,3}|(eeg |exg )?chan(nel)?)[ _:.-]?\d+"
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def resolve_channels(
         )
     plain = {index: _plain_name(source.label) or f"ch{index + 1}" for index, source in sources.items()}
     present = {name.casefold() for name in plain.values()}
-    has_cap = any(name in _standard_names() for name in present)
+    has_cap = any(_is_electrode(name) and not _stated_kind(name) for name in present)
     channels: list[Channel] = []
     for index, source in sources.items():
         name = _standard_name(plain[index], present)
@@ -74,6 +74,16 @@ def resolve_channels(
             recording.files[0],
         )
     return _with_units(recording, channels, unit, notes), notes
+
+
+def trigger_columns(recording: Recording, channels: list[Channel]) -> list[int]:
+    """Return the columns that carry trigger codes, whether or not they are among the channels kept."""
+    kinds = {channel.index: channel.kind for channel in channels}
+    return [
+        index
+        for index, source in enumerate(recording.channels)
+        if kinds.get(index, _stated_kind(source.label, source.kind)) == "stim"
+    ]
 
 
 @cache
@@ -98,16 +108,28 @@ def _standard_name(name: str, present: set[str]) -> str:
     return _standard_names().get(key, name)
 
 
-def _kind(name: str, source: SourceChannel, has_cap: bool) -> str:
-    name, stated = name.casefold(), source.kind.strip().casefold()
-    # The name comes first: headsets state EEG for all they send.
-    for text in (name, stated):
+def _stated_kind(*words: str) -> str | None:
+    """Return the type other than EEG that the first telling word points to."""
+    for word in words:
         for kind, pattern in _KIND_PATTERNS.items():
-            if re.search(pattern, text):
+            if re.search(pattern, word.strip().casefold()):
                 return kind
-    if stated == "eeg" or name.startswith("eeg") or name.split("-")[0] in _standard_names():
-        return "eeg"
-    return "eeg" if re.fullmatch(_NUMBERED, name) or not has_cap else "misc"
+    return None
+
+
+def _is_electrode(name: str) -> bool:
+    key = name.casefold()
+    return (
+        key.startswith("eeg ") or key.split("-")[0] in _standard_names() or bool(re.fullmatch(_NUMBERED, key))
+    )
+
+
+def _kind(name: str, source: SourceChannel, has_cap: bool) -> str:
+    # The name comes first: headsets state EEG for all they send.
+    if kind := _stated_kind(name, source.kind):
+        return kind
+    # Beside channels that are plainly electrodes, one with an unknown name is some other sensor.
+    return "eeg" if source.kind.strip().casefold() == "eeg" or _is_electrode(name) or not has_cap else "misc"
 
 
 def _chosen(recording: Recording, names: Sequence[str]) -> dict[int, SourceChannel]:
@@ -130,7 +152,7 @@ def _chosen(recording: Recording, names: Sequence[str]) -> dict[int, SourceChann
         }
     hint = did_you_mean(unknown[0], [source.label for source in sources if source.label])
     raise OfftaskError(
-        f"--channels has {len(names)} names for {len(sources)} channels, and none is labelled '{unknown[0]}'.",
+        f"--channels has {len(names)} names for {len(sources)} channels; none is labelled '{unknown[0]}'.",
         f"{hint} Give labels from the file to keep only those, or one new name for each channel.".strip(),
         file,
     )
@@ -173,9 +195,12 @@ def _with_units(
                     "Give it with --unit: uV, mV, V, or the size of one step, as in 0.02235uV.",
                     recording.files[0],
                 )
-            assumed, reason = fitting, f"as the signal swings by about {size:.2g}, which fits EEG in no other"
+            assumed, reason = (
+                fitting,
+                f"as the signal swings by about {size:.3g}, which fits EEG in no other unit",
+            )
         notes.append(
-            f"The file gives no unit of voltage for {which}. The unit {assumed} was assumed, {reason}. "
+            f"The file gives no unit of voltage for {which}: {assumed} was assumed, {reason}. "
             "State it with --unit."
         )
         sizes_uv |= dict.fromkeys(missing, microvolts_per(assumed))

@@ -19,7 +19,8 @@ _IMPORT_COLUMNS: dict[str, dict[str, Any]] = {
 }
 _IMPORT_TYPES = {
     "BAD_dropout": "Samples were lost; the last value is repeated in their place",
-    "BAD_missing": "An EEG channel had no value; the last one is repeated in its place",
+    "BAD_boundary": "The recording was paused, or a stretch was cut out",
+    "BAD_missing": "A channel had no value; the last one is repeated in its place",
 }
 
 
@@ -29,7 +30,7 @@ def write_events(path: Path, events: list[Event], rate_hz: float) -> None:
         {name: _cell(name, value) for name, value in row.items()} | {"sample": round(row["onset"] * rate_hz)}
         for row in sorted(events, key=lambda row: row["onset"])
     ]
-    columns = ordered_columns(name for row in rows for name in row if name != "sample") + ["sample"]
+    columns = [*ordered_columns(name for row in rows for name in row if name != "sample"), "sample"]
     # As objects, since pandas would turn a column of integers with gaps into floats.
     cells = [[row.get(name) for name in columns] for row in rows]
     write_tsv(path, pd.DataFrame(cells, columns=columns, dtype=object))

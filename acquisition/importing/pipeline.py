@@ -11,11 +11,12 @@ from typing import Any
 import mne
 
 from ...data_schema.study import RunId
-from .channels import resolve_channels
+from .channels import resolve_channels, trigger_columns
 from .commit import check_free, commit_run, stage_originals, staging_folder
 from .readers import read_recording
 from .recording import ReadOptions, Recording
 from .run_files import Progress, write_run
+from .triggers import trigger_events
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def import_recording(
     with _quiet():
         recording = read_recording(file, ReadOptions(stream))
         resolved, channel_notes = resolve_channels(recording, channels, unit)
-        notes = [*recording.notes, *channel_notes, *_event_notes(recording)]
+        triggers, trigger_notes = trigger_events(recording, trigger_columns(recording, resolved))
+        recording.events += triggers
+        notes = [*recording.notes, *channel_notes, *trigger_notes, *_event_notes(recording)]
         sidecar: dict[str, Any] = {
             "PowerLineFrequency": line_freq_hz or "n/a",
             "EEGReference": reference or "n/a",

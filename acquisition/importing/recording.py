@@ -1,6 +1,6 @@
 """What every reader returns, whatever the format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 Event = dict[str, Any]
 #: Returns the samples from `start` up to `stop`, one row each, in the file's own units.
 BlockReader = Callable[[int, int], NDArray[np.number]]
+
+_BLOCK_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,12 @@ class Recording:
     manufacturer: str | None = None
     highpass_hz: float | None = None
     lowpass_hz: float | None = None
+
+    def blocks(self) -> Iterator[tuple[int, int]]:
+        """Yield the start and stop of stretches that cover the signal and take little memory."""
+        step = max(1, _BLOCK_VALUES // len(self.channels))
+        for start in range(0, self.n_samples, step):
+            yield start, min(start + step, self.n_samples)
 
 
 def event(onset_s: float, trial_type: str, duration_s: float = 0.0) -> Event:

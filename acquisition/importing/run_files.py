@@ -19,8 +19,6 @@ from .recording import Recording
 
 Progress = Callable[[int, int], None]
 
-_BLOCK_VALUES = 2_000_000
-
 
 def write_run(
     root: Path,
@@ -78,10 +76,8 @@ def _write_signal(
     )
     columns = [channel.index for channel in channels]
     scales = np.array([channel.scale for channel in channels])
-    step = max(1, _BLOCK_VALUES // len(recording.channels))
     with header.with_suffix(".eeg").open("wb") as file:
-        for start in range(0, recording.n_samples, step):
-            stop = min(start + step, recording.n_samples)
+        for start, stop in recording.blocks():
             block = recording.read(start, stop)[:, columns] * scales
             file.write(np.ascontiguousarray(block, dtype="<f4").data)
             if progress:

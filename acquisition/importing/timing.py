@@ -131,7 +131,8 @@ def _after_gaps(stamps_s: Floats, period_s: float) -> list[int]:
     second = max(8, round(1 / period_s))
     width = max(1, min(second // 2, len(stamps_s) // 8))
     windows = lateness_s[: len(stamps_s) // width * width].reshape(-1, width)
-    least_s = max(0.6 * period_s, 2 * float(np.median(np.ptp(windows, axis=1))))
+    # The calmer windows show the jitter alone, even where losses are frequent.
+    least_s = max(0.6 * period_s, 2 * float(np.quantile(np.ptp(windows, axis=1), 0.25)))
     jumps_s = np.diff(lateness_s)
     starts = [0]
     for index in np.flatnonzero(jumps_s > least_s) + 1:

@@ -15,7 +15,7 @@ _VOLTAGE = re.compile(r"(\d*\.?\d+(?:e[-+]?\d+)?)?[ *]*(|m|milli|u|μ|micro|n|na
 
 
 def microvolts_per(unit: str) -> float | None:
-    """Return the size of a unit such as ``mV``, ``microvolts`` or ``0.02235 uV``; None if it is no voltage."""
+    """Return the size of a unit such as ``mV``, ``microvolts`` or ``0.02 uV``, or None for no voltage."""
     # Case folding also turns the micro sign into the Greek letter.
     if match := _VOLTAGE.fullmatch(unit.strip().casefold()):
         return float(match[1] or 1) * _PREFIXES_UV[match[2]] or None
@@ -23,7 +23,7 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def swings(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
-    """Return each channel's typical standard deviation within a second, and whether it holds only integers."""
+    """Return each channel's typical standard deviation in a second, and whether it is all integers."""
     length = min(recording.n_samples, max(8, round(recording.rate_hz)))
     starts = np.unique(np.linspace(0, recording.n_samples - length, 15).astype(int))
     blocks = np.stack([recording.read(int(start), int(start) + length) for start in starts]).astype(float)

@@ -5,13 +5,26 @@ from pathlib import Path
 
 from ....data_schema.errors import OfftaskError, unreadable
 from ..recording import ReadOptions, Recording
+from .brainvision import read_brainvision
+from .edf import read_edf
+from .eeglab import read_eeglab
+from .headset_csv import read_headset_csv
 from .xdf import read_xdf
 
 READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
     ".xdf": read_xdf,
     ".xdfz": read_xdf,
     ".xdf.gz": read_xdf,
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".vhdr": read_brainvision,
+    ".set": read_eeglab,
+    ".csv": read_headset_csv,
+    ".tsv": read_headset_csv,
+    ".txt": read_headset_csv,
 }
+#: Endings of companion files, and of the file that is read in their place.
+_COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 def read_recording(file: Path, options: ReadOptions) -> Recording:
@@ -26,6 +39,10 @@ def read_recording(file: Path, options: ReadOptions) -> Recording:
     for ending, reader in READERS.items():
         if file.name.lower().endswith(ending):
             return reader(file, options)
+    if ending := _COMPANIONS.get(file.suffix.lower(), ""):
+        raise OfftaskError(
+            "This is one part of a recording.", f"Name its main file, {file.with_suffix(ending).name}.", file
+        )
     raise OfftaskError(
         "The file's name does not end like a format that offtask reads.",
         f"It reads {', '.join(READERS)}.",

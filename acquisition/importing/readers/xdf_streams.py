@@ -85,7 +85,7 @@ def _content(file: Path) -> bytes:
 def _whole_chunks(content: bytes) -> tuple[io.BytesIO, list[str]]:
     """Leave out what misleads pyxdf.
 
-    A torn chunk gives it wrong last values, and a footer that counts one sample too few makes it drop the last.
+    A torn chunk gives it wrong last values, and a footer that counts too few makes it drop the last marker.
     """
     kept = io.BytesIO()
     kept.write(_MAGIC)
