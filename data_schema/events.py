@@ -15,6 +15,8 @@ TRIAL_TYPES = {
     "instructions": "A page of instructions appeared",
     "practice": "Onset of a practice trial's stimulus",
     "practice_probe": "A question appeared during practice",
+    "break": "A break between blocks",
+    "BAD_pause": "The experimenter paused the session",
     "block_start": "A block began",
     "block_end": "A block was completed",
     "run_start": "The run began",
@@ -42,6 +44,11 @@ COLUMNS: dict[str, dict[str, Any]] = {
     },
     "key": {"Description": "Name of the key that went down"},
     "scale_points": {"Description": "Number of points or options that the question offered"},
+    "scale_min": {"Description": "Lowest value of a slider"},
+    "scale_max": {"Description": "Highest value of a slider"},
+    "planned_onset": {"Description": "When the schedule meant the screen to appear", "Units": "s"},
+    "dropped_frames": {"Description": "Screen refreshes missed during the trial; n/a without vertical sync"},
+    "run_task": {"Description": "Label of the task that starts here"},
     "marker_seq": {"Description": "Sequence number of the marker, which names the event across imports"},
 }
 

@@ -1,0 +1,37 @@
+"""A simulated participant and the brain that goes with it."""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..acquisition.simulation.brain import SimulatedBrain
+from ..data_schema.study import RunId, label_identity
+from ..data_schema.tables import write_tsv
+from ..paradigms.attention import STEP_S
+from ..paradigms.participant import SimulatedParticipant
+
+
+@dataclass(frozen=True)
+class StandIns:
+    participant: SimulatedParticipant
+    brain: SimulatedBrain
+
+    @classmethod
+    def of(cls, run: RunId, start_s: float, effect: float = 1.0, seed: int = 0) -> "StandIns":
+        """Make the same person for all runs of one label and seed."""
+        person = f"{seed}/{label_identity(run.subject)}"
+        person_seed = zlib.crc32(person.encode())
+        run_seed = zlib.crc32(f"{person}/{run.session}/{run.task}/{run.run}".encode())
+        return cls(
+            SimulatedParticipant(person_seed, run_seed, start_s, effect),
+            SimulatedBrain(person_seed, run_seed, effect),
+        )
+
+    def write_truth(self, study: Path, run: RunId, start_s: float, end_s: float) -> None:
+        """Save the hidden state, timed from the run's `run_start` event."""
+        elapsed_s = np.arange(0, end_s - start_s, STEP_S)
+        wandering = self.participant.wandering(start_s + elapsed_s).round(4)
+        write_tsv(run.truth(study), pd.DataFrame({"since_run_start": elapsed_s, "wandering": wandering}))

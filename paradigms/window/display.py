@@ -1,0 +1,157 @@
+"""Draw screens in a PsychoPy window."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+from PIL import Image, ImageColor, ImageOps
+from psychopy import logging, monitors, visual
+
+from ...data_schema.errors import OfftaskError
+from ...protocols.model import Look
+from ..display import POLL_S, Key
+from ..screens import Item, Picture, Screen, Shape, Text
+from .keyboard import Keyboard
+from .lettering import letter
+
+_WINDOWED_PX = (1024, 640)
+
+
+class WindowDisplay:
+    """A real window. Sizes in degrees follow from the screen's width and distance."""
+
+    def __init__(
+        self,
+        look: Look,
+        clock: Callable[[], float],
+        width_cm: float,
+        distance_cm: float,
+        screen: int = 0,
+        fullscreen: bool = True,
+    ) -> None:
+        logging.console.setLevel(logging.CRITICAL)
+        self._look, self._clock = look, clock
+        self.window = visual.Window(
+            size=_WINDOWED_PX,
+            fullscr=fullscreen,
+            screen=screen,
+            units="pix",
+            color=_rgb(look.background),
+            colorSpace="rgb255",
+            monitor=monitors.Monitor("offtask", autoLog=False),
+            allowGUI=not fullscreen,
+            checkTiming=False,
+            autoLog=False,
+            title="offtask",
+        )
+        self.window.mouseVisible = not fullscreen
+        self.window.winHandle.activate()
+        width_px, height_px = map(float, self.window.size)
+        screen_px = width_px if fullscreen else self.window.winHandle.screen.width
+        cm_per_deg = 2 * distance_cm * math.tan(math.radians(0.5))
+        self._scales = {"deg": cm_per_deg * screen_px / width_cm, "height": min(height_px, width_px / 1.2)}
+        # On a Retina screen PsychoPy's "pix" are two pixels wide.
+        self._pixels_per_pix = 2.0 if getattr(self.window, "useRetina", False) else 1.0
+        self._built: dict[tuple[Item, str], Any] = {}
+        self._ahead: set[tuple[Item, str]] = set()
+        self.keyboard = Keyboard(self.window, clock)
+        self.frame_s = frame_period([self.flip(()) for _ in range(40)][10:])
+
+    def close(self) -> None:
+        self._built.clear()
+        self.window.close()
+
+    def now(self) -> float:
+        return self._clock()
+
+    def prepare(self, screens: Iterable[Screen]) -> None:
+        self._ahead = {(item, screen.unit) for screen in screens for item in screen.items}
+        self._built = {key: self._built.get(key) or self._build(*key) for key in self._ahead}
+        # The first draw of a stimulus is slow, so it happens here, unseen.
+        for stimulus in self._built.values():
+            stimulus.draw()
+        self.window.clearBuffer()
+
+    def flip(self, layers: Sequence[Screen], on_flip: Callable[[float], None] | None = None) -> float:
+        shown = [(item, screen.unit) for screen in layers for item in screen.items]
+        for key in shown:
+            if key not in self._built:
+                self._built[key] = self._build(*key)
+            self._built[key].draw()
+        stamps: list[float] = []
+
+        def stamp() -> None:
+            stamps.append(self._clock())
+            if on_flip:
+                on_flip(stamps[0])
+
+        self.window.callOnFlip(stamp)
+        self.window.flip()
+        if len(self._built) > len(self._ahead) + 200:
+            self._built = {key: self._built[key] for key in (*self._ahead, *shown)}
+        return stamps[0]
+
+    def idle(self, until_s: float) -> None:
+        time.sleep(max(0.0, min(until_s - self.now(), POLL_S)))
+
+    def pressed(self) -> list[Key]:
+        return self.keyboard.poll()
+
+    def _build(self, item: Item, unit: str) -> Any:
+        scale = self._scales[unit]
+        per_pix = self._pixels_per_pix
+        common = {"pos": (round(item.x * scale / per_pix), round(item.y * scale / per_pix)), "autoLog": False}
+        if isinstance(item, Picture):
+            box = (round(item.width * scale), round(item.height * scale))
+            image = ImageOps.contain(open_picture(item.file), box, Image.Resampling.LANCZOS)
+        elif isinstance(item, Text):
+            coverage = letter(item, scale, self._look)
+            image = Image.new("RGBA", coverage.size, _rgb(item.color or self._look.color))
+            image.putalpha(coverage)
+        else:
+            return self._shape(item, scale / per_pix, common)
+        size = (image.width / per_pix, image.height / per_pix)
+        return visual.ImageStim(self.window, image, size=size, interpolate=False, **common)
+
+    def _shape(self, item: Shape, scale: float, common: dict[str, Any]) -> Any:
+        color = _rgb(item.color or self._look.color)
+        size = (max(1.0, item.width * scale), max(1.0, (item.height or item.width) * scale))
+        style = {"fillColor": color if item.filled else None, "lineColor": None if item.filled else color}
+        if item.kind == "ellipse":
+            return visual.Circle(
+                self.window,
+                radius=0.5,
+                edges=96,
+                size=size,
+                colorSpace="rgb255",
+                lineWidth=2,
+                **style,
+                **common,
+            )
+        return visual.Rect(self.window, size=size, colorSpace="rgb255", lineWidth=2, **style, **common)
+
+
+def frame_period(flip_times_s: Sequence[float]) -> float | None:
+    """Return the refresh period if flips came as steadily as only vertical sync makes them."""
+    intervals = [later - earlier for earlier, later in pairwise(flip_times_s)]
+    typical = statistics.median(intervals)
+    steady = [interval for interval in intervals if abs(interval - typical) < 0.1 * typical]
+    if not 1 / 500 < typical < 1 / 45 or len(steady) < 0.8 * len(intervals):
+        return None
+    return statistics.fmean(steady)
+
+
+def open_picture(file: str) -> Image.Image:
+    try:
+        with Image.open(file) as image:
+            return ImageOps.exif_transpose(image).convert("RGBA")
+    except OSError as error:
+        cause = f"The picture cannot be read ({error.strerror or 'it is damaged or no image'})."
+        raise OfftaskError(cause, "Replace it with a PNG or JPEG file.", file) from None
+
+
+def _rgb(color: str) -> tuple[int, ...]:
+    return ImageColor.getrgb(color)[:3]
