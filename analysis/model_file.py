@@ -1,0 +1,67 @@
+"""Saved models: skops files, which load without running code from the file."""
+
+from dataclasses import dataclass, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..data_schema.errors import OfftaskError, unreadable
+
+MODEL_FORMAT = 1
+_FORMAT_KEY = "offtask_model"
+_TRUSTED = ("offtask.analysis.features.", "offtask.analysis.models.")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """A pipeline fitted on all of a participant's clean trials, and what its input must be.
+
+    `pipeline` takes epochs in volts (trials × `channels` × times), filtered and cut as the TOML in `recipe`
+    says and with this `reference`. It predicts an index into `states`. `scores` are its rows of scores.tsv.
+    """
+
+    pipeline: Any
+    participant_id: str
+    task: str
+    states: list[str]
+    channels: list[str]
+    reference: str
+    recipe: str
+    scores: list[dict[str, Any]]
+    simulated: bool
+
+    def to_bytes(self) -> bytes:
+        import skops.io
+
+        return skops.io.dumps({_FORMAT_KEY: MODEL_FORMAT, **vars(self)})
+
+
+def load_model(path: str | PathLike[str]) -> SavedModel:
+    """Load a model that `analyze` saved.
+
+    Parameters
+    ----------
+    path
+        A file in the ``models`` folder of the results.
+    """
+    import skops.io
+
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    remedy = "Name a file from the models folder of `offtask analyze`."
+    try:
+        types = skops.io.get_untrusted_types(data=data)
+        foreign = [name for name in types if not name.startswith(_TRUSTED)]
+        content = None if foreign else skops.io.loads(data, trusted=types)
+    except Exception:  # A damaged archive fails in zipfile, json, numpy or skops.
+        raise OfftaskError("This is not a model file, or it is damaged.", remedy, path) from None
+    if foreign:
+        raise OfftaskError(f"The file holds {foreign[0]}, which offtask does not load.", remedy, path)
+    if not isinstance(content, dict) or _FORMAT_KEY not in content:
+        raise OfftaskError("This is not an offtask model.", remedy, path)
+    if content[_FORMAT_KEY] != MODEL_FORMAT:
+        cause = f"The model has format {content[_FORMAT_KEY]}, and this offtask reads format {MODEL_FORMAT}."
+        raise OfftaskError(cause, "Upgrade offtask.", path)
+    return SavedModel(**{each.name: content[each.name] for each in fields(SavedModel)})

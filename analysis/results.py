@@ -1,0 +1,75 @@
+"""What `label` and `analyze` return."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from .outcome import SCORE_COLUMNS, Outcome
+from .recipe import Recipe
+from .trials import TRIAL_COLUMNS, Labelled
+
+
+def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Stack tables, keeping their columns when all are empty."""
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The labels of a study, as written to `folder`."""
+
+    folder: Path
+    labelled: list[Labelled] = field(repr=False)
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """The rows of labels.tsv: one per labelled trial."""
+        return joined([each.trials[list(TRIAL_COLUMNS)] for each in self.labelled])
+
+    @property
+    def probes(self) -> pd.DataFrame:
+        """The rows of probes.tsv: one per probe, with the reason if it was left out."""
+        return joined([each.probes for each in self.labelled])
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the data is simulated."""
+        return any(each.simulated for each in self.labelled)
+
+
+@dataclass(frozen=True)
+class Results(Labels):
+    """The results of a study, as written to `folder`."""
+
+    study: Path
+    recipe: Recipe = field(repr=False)
+    outcomes: list[Outcome] = field(repr=False)
+
+    @property
+    def report(self) -> Path:
+        """The HTML report."""
+        return self.folder / "report.html"
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The rows of scores.tsv."""
+        return pd.DataFrame(
+            [row for each in self.outcomes for row in each.scores], columns=list(SCORE_COLUMNS)
+        )
+
+    @property
+    def excluded(self) -> pd.DataFrame:
+        """The rows of excluded.tsv: participants, channels, probes and trials left out, by reason."""
+        rows: list[tuple[str, str, str, int, str]] = []
+        for outcome in self.outcomes:
+            labelled = outcome.labelled
+            left_out = labelled.probes["left_out"]
+            counts = [
+                *([("participant", 1, outcome.reason)] if outcome.reason else []),
+                *(("probe", n, why) for why, n in left_out[left_out != ""].value_counts(sort=False).items()),
+                *(("trial", n, why) for why, n in outcome.dropped_trials.items()),
+                *(("channel", 1, f"{name}: {why}") for name, why in outcome.dropped_channels.items()),
+            ]
+            rows += [(labelled.participant_id, labelled.task, *count) for count in counts]
+        return pd.DataFrame(rows, columns=["participant_id", "task", "what", "count", "reason"])

@@ -1,0 +1,140 @@
+"""Find the runs of a BIDS study, and the files that belong to each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ..data_schema.errors import OfftaskError, did_you_mean
+from ..data_schema.study import FORMAT_KEY, SIMULATED_KEY, STUDY_FORMAT, bids_label, label_identity
+from ..data_schema.tables import find_column, read_table
+from ..data_schema.text import read_json
+
+_SIGNAL_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One recording. `stem` is its path without the suffix and ending."""
+
+    stem: Path
+    subject: str
+    session: str | None
+    task: str
+    number: str | None
+    signal: Path | None
+    events: Path | None
+    channels: Path | None
+    simulated: bool
+
+    @property
+    def participant_id(self) -> str:
+        return f"sub-{self.subject}"
+
+
+def find_runs(study: Path, subjects: Sequence[str | int] | None = None) -> dict[str, list[Run]]:
+    """Return each participant's EEG runs in the order of recording."""
+    if not study.is_dir():
+        cause = "This is a file." if study.exists() else "There is no such folder."
+        raise OfftaskError(cause, "Name the folder of a BIDS study.", study)
+    folders = sorted((path for path in study.glob("sub-*") if path.is_dir()), key=lambda p: _natural(p.name))
+    if not folders:
+        remedy = "Name the top folder of a BIDS study, or make one with `offtask import`."
+        raise OfftaskError("There are no sub-… folders here.", remedy, study)
+    if subjects:
+        folders = _chosen(study, folders, subjects)
+    found = {folder.name: runs for folder in folders if (runs := _runs_of(study, folder))}
+    if not found:
+        remedy = "Analysis reads sub-…/eeg/ and sub-…/ses-…/eeg/. Add runs with `offtask import`."
+        raise OfftaskError("There are no EEG runs to analyse.", remedy, study)
+    return found
+
+
+def _chosen(study: Path, folders: list[Path], subjects: Sequence[str | int]) -> list[Path]:
+    labels = {folder: folder.name.removeprefix("sub-") for folder in folders}
+    chosen = set()
+    for subject in [subjects] if isinstance(subjects, str) else subjects:
+        wanted = bids_label(subject, "subject")
+        same = [folder for folder in folders if labels[folder] == wanted] or [
+            folder for folder in folders if label_identity(labels[folder]) == label_identity(wanted)
+        ]
+        if not same:
+            remedy = did_you_mean(wanted, labels.values())
+            raise OfftaskError(f"There is no participant '{subject}'.", remedy, study)
+        chosen.update(same)
+    return [folder for folder in folders if folder in chosen]
+
+
+def _natural(text: str | None) -> list[str | int]:
+    return [int(part) if part.isdigit() else part for part in re.split(r"([0-9]+)", text or "")]
+
+
+def _entities(name: str) -> dict[str, str]:
+    return dict(part.split("-", 1) for part in name.split("_") if "-" in part)
+
+
+def _runs_of(study: Path, folder: Path) -> list[Run]:
+    files = [*folder.glob("eeg/sub-*_eeg.*"), *folder.glob("ses-*/eeg/sub-*_eeg.*")]
+    signals = {_stem(file): file for file in sorted(files) if file.suffix.lower() in _SIGNAL_ENDINGS}
+    # A sidecar with events but no signal is a run too: it can be labelled, and analysis says what is missing.
+    described = [_stem(file) for file in files if file.with_name(f"{_stem(file).name}_events.tsv").exists()]
+    runs = [_run(study, stem, signals.get(stem)) for stem in {*signals, *described}]
+    runs.sort(key=lambda run: (_natural(run.session), _natural(run.number), run.stem.name))
+    times = _start_times(folder)
+    if all(run.stem.name in times for run in runs):
+        runs.sort(key=lambda run: times[run.stem.name])
+    return runs
+
+
+def _stem(file: Path) -> Path:
+    return file.with_name(file.name.rpartition("_")[0])
+
+
+def _run(study: Path, stem: Path, signal: Path | None) -> Run:
+    entities = _entities(stem.name)
+    simulated = False
+    for file in _inherited(study, stem, "eeg.json"):
+        sidecar = read_json(file)
+        simulated = simulated or sidecar.get(SIMULATED_KEY) is True
+        if (version := sidecar.get(FORMAT_KEY, STUDY_FORMAT)) != STUDY_FORMAT:
+            cause = f"The run has format {version!r}, and this offtask reads format {STUDY_FORMAT}."
+            raise OfftaskError(cause, "Upgrade offtask.", file)
+    return Run(
+        stem,
+        stem.relative_to(study).parts[0].removeprefix("sub-"),
+        entities.get("ses"),
+        entities.get("task", "unnamed"),
+        entities.get("run"),
+        signal,
+        next(iter(_inherited(study, stem, "events.tsv")), None),
+        next(iter(_inherited(study, stem, "channels.tsv")), None),
+        simulated,
+    )
+
+
+def _inherited(study: Path, stem: Path, ending: str) -> list[Path]:
+    """Return the files that apply to a run under BIDS inheritance, nearest first."""
+    own = _entities(stem.name).items()
+    found = []
+    for folder in stem.relative_to(study).parents:
+        files = [
+            file
+            for file in (study / folder).glob(f"*{ending}")
+            if re.fullmatch(rf"([a-z]+-[^_]+_)*{ending}", file.name) and _entities(file.name).items() <= own
+        ]
+        found += sorted(files, key=lambda file: -len(file.name))
+    return found
+
+
+def _start_times(folder: Path) -> dict[str, pd.Timestamp]:
+    times = {}
+    for file in [*folder.glob("sub-*_scans.tsv"), *folder.glob("ses-*/sub-*_scans.tsv")]:
+        table = read_table(file, ["filename"])
+        if column := find_column(table, "acq_time"):
+            parsed = pd.to_datetime(table[column], errors="coerce", utc=True, format="ISO8601")
+            for name, time in zip(table["filename"], parsed, strict=True):
+                if pd.notna(time):
+                    times[re.split(r"[\\/]", name)[-1].rpartition("_")[0]] = time
+    return times

@@ -1,0 +1,144 @@
+"""`label` and `analyze`: from a BIDS study to a folder of results."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from ..data_schema.atomic import write_text
+from ..data_schema.errors import OfftaskError
+from ..data_schema.tables import write_tsv
+from .contrast_labels import label_by_contrast
+from .outcome import Outcome
+from .plugins import plugin
+from .probe_labels import label_by_probes
+from .recipe import Changes, Recipe, load_recipe, parse_changes
+from .results import Labels, Results, joined
+from .results_folder import results_folder
+from .runs import find_runs
+from .trials import Labelled
+
+
+def label(
+    study: str | PathLike[str], recipe: str | Path = "default", *, settings: Changes | None = None
+) -> Labels:
+    """Label the trials before each probe, and write them to ``derivatives/offtask-labels-<recipe>``.
+
+    Parameters
+    ----------
+    study
+        The folder of a BIDS study.
+    recipe
+        A shipped recipe's name, or a TOML file.
+    settings
+        Changes to the recipe, as ``{"labels.question": "focus"}`` or ``["labels.question=focus"]``.
+
+    Returns
+    -------
+    Labels
+        With the `folder`, and the tables `trials` and `probes`.
+    """
+    study, chosen = Path(study), load_recipe(recipe, settings)
+    labels = Labels(study / "derivatives" / f"offtask-labels-{chosen.name}", _labelled(study, chosen, None))
+    with results_folder(labels.folder, study, "label", labels.simulated) as folder:
+        _write_labels(folder, labels, chosen)
+    return labels
+
+
+def analyze(
+    study: str | PathLike[str],
+    recipe: str | Path = "default",
+    *,
+    out: str | PathLike[str] | None = None,
+    contrast: str | None = None,
+    settings: Changes | None = None,
+    subjects: Sequence[str | int] | None = None,
+    jobs: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Label, clean, train and score each participant, and write the results and their report.
+
+    Parameters
+    ----------
+    study
+        The folder of a BIDS study.
+    recipe
+        A shipped recipe's name, or a TOML file.
+    out
+        The results folder; by default ``derivatives/offtask-<recipe>`` in the study.
+    contrast
+        ``"COLUMN=A,B"`` to classify values of an events column, or of ``task``, instead of probe labels.
+    settings
+        Changes to the recipe, as ``{"labels.question": "focus"}`` or ``["labels.question=focus"]``.
+    subjects
+        The participants to analyse; by default all.
+    jobs
+        How many participants to work on at once, or -1 for one per core. The numbers do not depend on it.
+    progress
+        Called with the number of participants done, and of all.
+
+    Returns
+    -------
+    Results
+        With the `folder`, the `report`'s path, and the tables `scores` and `excluded`.
+    """
+    from .report import render_report
+
+    if jobs < 1 and jobs != -1:
+        raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
+    study = Path(study)
+    changes = parse_changes(settings) | ({} if contrast is None else {"contrast": contrast})
+    chosen = load_recipe(recipe, changes)
+    labelled = _labelled(study, chosen, subjects)
+    target = study / "derivatives" / f"offtask-{chosen.name}" if out is None else Path(out)
+    # Entered before the long work, so that a folder that cannot be written shows at once.
+    with results_folder(target, study, "analyze", any(each.simulated for each in labelled)) as folder:
+        participants = [list(own) for _, own in groupby(labelled, lambda each: each.participant_id)]
+        work = (delayed(_run_participant)(own, chosen) for own in participants)
+        outcomes: list[Outcome] = []
+        report_progress = progress or (lambda done, total: None)
+        report_progress(0, len(participants))
+        for done, own in enumerate(Parallel(jobs, return_as="generator")(work), 1):
+            outcomes += own
+            report_progress(done, len(participants))
+        results = Results(target, labelled, study, chosen, outcomes)
+        _write_results(folder, results)
+        write_text(folder / results.report.name, render_report(results))
+    return results
+
+
+def _labelled(study: Path, recipe: Recipe, subjects: Sequence[str | int] | None) -> list[Labelled]:
+    by = label_by_probes if recipe.contrast is None else label_by_contrast
+    return by(study, find_runs(study, subjects), recipe)
+
+
+def _run_participant(labelled: list[Labelled], recipe: Recipe) -> list[Outcome]:
+    method = plugin("methods", recipe.method)
+    # Sums split over threads round differently, and the numbers must not depend on the number of jobs.
+    with threadpool_limits(1):
+        return method.run(labelled, recipe)
+
+
+def _write_labels(folder: Path, labels: Labels, recipe: Recipe) -> None:
+    write_text(folder / "recipe.toml", recipe.to_toml())
+    write_tsv(folder / "labels.tsv", labels.trials)
+    if recipe.contrast is None:
+        write_tsv(folder / "probes.tsv", labels.probes)
+
+
+def _write_results(folder: Path, results: Results) -> None:
+    _write_labels(folder, results, results.recipe)
+    write_tsv(folder / "scores.tsv", results.scores)
+    write_tsv(folder / "excluded.tsv", results.excluded)
+    if predictions := [each.predictions for each in results.outcomes if each.predictions is not None]:
+        write_tsv(folder / "predictions.tsv", joined(predictions))
+    for outcome in results.outcomes:
+        if outcome.model:
+            task = re.sub(r"[^\w+]", "", outcome.labelled.task)
+            path = folder / "models" / f"{outcome.labelled.participant_id}_task-{task}_model.skops"
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(outcome.model)
