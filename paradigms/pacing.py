@@ -1,5 +1,6 @@
 """When screens change: on whole frames where there is vertical sync, and without drift."""
 
+import statistics
 from collections.abc import Callable
 
 from .display import Display
@@ -7,6 +8,24 @@ from .screens import BLANK, Screen
 
 #: After a stall longer than this, the timeline starts anew instead of rushing trials to catch up.
 _CATCH_UP_S = 0.25
+
+
+def measure_frame_s(display: Display) -> float | None:
+    """Return the refresh period, or None if flips do not wait for vertical sync."""
+
+    def interval_s(work_s: float) -> float:
+        start_s = display.flip(())
+        while display.now() < start_s + work_s:
+            display.idle(start_s + work_s)
+        return display.flip(()) - start_s
+
+    typical_s = statistics.median(interval_s(0.0) for _ in range(9))
+    if not 1 / 500 < typical_s < 1 / 23:
+        return None
+    # Slow drawing can be steady too, but only vertical sync hides work done between two flips.
+    intervals_s = [interval_s(0.3 * typical_s * (number % 2)) for number in range(24)]
+    steady = [each for each in intervals_s if abs(each - typical_s) < 0.1 * typical_s]
+    return statistics.fmean(steady) if len(steady) >= 0.8 * len(intervals_s) else None
 
 
 class Pacer:

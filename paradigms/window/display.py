@@ -1,10 +1,8 @@
 """Draw screens in a PsychoPy window."""
 
 import math
-import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
 from typing import Any
 
 from PIL import Image, ImageColor, ImageOps
@@ -13,6 +11,7 @@ from psychopy import logging, monitors, visual
 from ...data_schema.errors import OfftaskError
 from ...protocols.model import Look
 from ..display import POLL_S, Key
+from ..pacing import measure_frame_s
 from ..screens import Item, Picture, Screen, Shape, Text
 from .keyboard import Keyboard
 from .lettering import letter
@@ -58,7 +57,7 @@ class WindowDisplay:
         self._built: dict[tuple[Item, str], Any] = {}
         self._ahead: set[tuple[Item, str]] = set()
         self.keyboard = Keyboard(self.window, clock)
-        self.frame_s = frame_period([self.flip(()) for _ in range(40)][10:])
+        self.frame_s = measure_frame_s(self)
 
     def close(self) -> None:
         self._built.clear()
@@ -132,16 +131,6 @@ class WindowDisplay:
                 **common,
             )
         return visual.Rect(self.window, size=size, colorSpace="rgb255", lineWidth=2, **style, **common)
-
-
-def frame_period(flip_times_s: Sequence[float]) -> float | None:
-    """Return the refresh period if flips came as steadily as only vertical sync makes them."""
-    intervals = [later - earlier for earlier, later in pairwise(flip_times_s)]
-    typical = statistics.median(intervals)
-    steady = [interval for interval in intervals if abs(interval - typical) < 0.1 * typical]
-    if not 1 / 500 < typical < 1 / 45 or len(steady) < 0.8 * len(intervals):
-        return None
-    return statistics.fmean(steady)
 
 
 def open_picture(file: str) -> Image.Image:
