@@ -85,7 +85,8 @@ def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]
         grouped = cells.str.fullmatch(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?")
         cells = cells.mask(grouped, cells.str.replace(",", ""))
     else:
-        cells = cells.str.replace(".", "", regex=False)
+        grouped = cells.str.fullmatch(r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?")
+        cells = cells.mask(grouped, cells.str.replace(".", "", regex=False))
     cells = cells.str.replace(",", ".")
     wrong = pd.to_numeric(cells, errors="coerce").isna() & (cells != "nan")
     if wrong.any():

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Latin, Greek and Cyrillic letters and all three-byte ones. Other pairs, such as ß“, occur in Western text.
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _SAVE_AS_UTF8 = "Save it as plain text with the encoding UTF-8."
 
 
@@ -32,7 +35,10 @@ def _as_western(data: bytes) -> str | None:
     """Decode as Windows-1252 if the result reads as Western text.
 
     Other code pages decode without error too, but give runs of accented letters that no Western word has.
+    So does UTF-8 with a stray byte, whose letters would be garbled.
     """
+    if _UTF8_LETTER.search(data):
+        return None
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:

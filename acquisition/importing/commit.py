@@ -172,10 +172,12 @@ class _Mover:
 
     def take_back(self) -> None:
         for source, target, backup in reversed(self._done):
-            if not source.exists():
-                target.replace(source)
-                if backup.exists():
-                    backup.replace(target)
+            # One file that cannot go back must not hold up the others.
+            with suppress(OSError):
+                if not source.exists():
+                    target.replace(source)
+                    if backup.exists():
+                        backup.replace(target)
         for folder in reversed(self._folders):
             with suppress(OSError):
                 folder.rmdir()

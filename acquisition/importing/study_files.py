@@ -102,6 +102,8 @@ def _participants(study: Path, texts: Path, run: RunId, simulated: bool) -> None
 
     sidecar = study / "participants.json"
     described = read_json(sidecar) if sidecar.exists() else {}
-    needed = {"participant_id": {"Description": "Label of the participant"}}
-    if not (needed := needed | ({column: _SIMULATED_COLUMN} if column else {})).keys() <= described.keys():
+    needed: dict[str, object] = {"participant_id": {"Description": "Label of the participant"}}
+    if column:
+        needed[column] = _SIMULATED_COLUMN
+    if needed.keys() - described.keys():
         write_json(texts / sidecar.name, needed | described)

@@ -91,7 +91,8 @@ def fit_timeline(stamps_s: Floats, nominal_hz: float, file: Path) -> Timeline:
     rate_hz, notes = _rate_hz(1 / period_s, nominal_hz)
 
     places = np.arange(len(stamps_s), dtype=np.int64)
-    knot_times, knot_places, gaps_s = [], [], []
+    knot_times: list[Floats] = []
+    knot_places, gaps_s = [], []
     lost = 0
     for start, stop in bounds:
         indices, times_s = _knots(stamps_s[start:stop], period_s)
@@ -132,13 +133,16 @@ def _after_gaps(stamps_s: Floats, period_s: float) -> list[int]:
     width = max(1, min(second // 2, len(stamps_s) // 8))
     windows = lateness_s[: len(stamps_s) // width * width].reshape(-1, width)
     # The calmer windows show the jitter alone, even where losses are frequent.
-    least_s = max(0.6 * period_s, 2 * float(np.quantile(np.ptp(windows, axis=1), 0.25)))
+    jitter_s = float(np.quantile(np.ptp(windows, axis=1), 0.25))
+    least_s = max(0.6 * period_s, 2 * jitter_s)
     jumps_s = np.diff(lateness_s)
     starts = [0]
     for index in np.flatnonzero(jumps_s > least_s) + 1:
         backlog = int(min(jumps_s[index - 1] / period_s, len(stamps_s)))
         before_s = lateness_s[max(starts[-1], index - second) : index].min()
-        if lateness_s[index : index + backlog + second].min() - before_s > least_s:
+        after_s = lateness_s[index : index + backlog + second]
+        # A late burst at the very end has had no time to catch up, so there a step must be clearer.
+        if after_s.min() - before_s > max(least_s, 8 * jitter_s * (len(after_s) < second)):
             starts.append(int(index))
     return starts[1:]
 

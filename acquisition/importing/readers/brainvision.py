@@ -21,8 +21,12 @@ def read_brainvision(file: Path, options: ReadOptions) -> Recording:
         n_markers = len(mne.read_annotations(files[2], raw.info["sfreq"])) if files[2:] else 0
     if (lost := n_markers - len(raw.annotations)) > 0:
         recording.notes.append(
-            f"{lost} marker(s) lie beyond the end of the signal and are left out. Is {files[1].name} cut short?"
+            f"{lost} marker(s) lie beyond the signal's end and are left out. Is {files[1].name} cut short?"
         )
+    for row in recording.events:
+        # The format gives a marker without duration the length of one sample.
+        if round(row["duration"] * recording.rate_hz) == 1:
+            row["duration"] = 0.0
     resumed = [
         row for row in recording.events if row["trial_type"].startswith("New Segment") and row["onset"]
     ]

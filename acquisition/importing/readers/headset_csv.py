@@ -1,6 +1,7 @@
 """The tables that consumer headsets export: a time stamp, channels and markers, one row per sample."""
 
 import re
+import unicodedata
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ....data_schema.errors import OfftaskError
 from ....data_schema.tables import is_missing, numbers, read_table
 from ..recording import ReadOptions, Recording, SourceChannel, code_text, event
 from ..timing import fit_timeline
+from ..units import microvolts_per
 from .stamped import stamped_recording
 
 _TIME = r"((lsl|unix)[ _]?)?(time[ _]?(stamps?)?|t|seconds)([ _](?P<unit>s|sec|ms|us))?"
@@ -28,7 +30,7 @@ _RATES_HZ = (30.0, 20_000.0)
 
 def read_headset_csv(file: Path, options: ReadOptions) -> Recording:
     """Read a table whose header names a time column, the channels and any marker columns."""
-    table = read_table(file, number_repeats=True)
+    table = _units_into_header(read_table(file, number_repeats=True))
     time_column = next((name for name in table if re.fullmatch(_TIME, _split(name)[0].casefold())), None)
     if time_column is None:
         raise OfftaskError(
@@ -48,7 +50,7 @@ def read_headset_csv(file: Path, options: ReadOptions) -> Recording:
     # Some programs give a marker a row of its own.
     is_sample = ~np.isnan(samples).all(axis=1)
     markers = [marker for name in marker_columns for marker in _markers(table[name], name)]
-    needed = is_sample.copy()
+    needed = np.array(is_sample)
     needed[[row for row, _, _ in markers]] = True
     stamps_s = np.full(len(table), np.nan)
     stamps_s[needed], started, notes = _stamps_s(table[needed], time_column, file)
@@ -69,9 +71,25 @@ def read_headset_csv(file: Path, options: ReadOptions) -> Recording:
     return recording
 
 
+def _units_into_header(table: pd.DataFrame) -> pd.DataFrame:
+    """Fold a row of units below the header into it."""
+    first = [cell.strip("()[]-") for cell in table.iloc[0]] if len(table) else []
+    if any(character.isdigit() for cell in first for character in cell) or not any(
+        map(microvolts_per, first)
+    ):
+        return table
+    names = {
+        name: f"{name} ({unit})"
+        for name, unit in zip(table.columns, first, strict=True)
+        if unit and not _split(name)[1] and not re.fullmatch(_MARKER, name.casefold())
+    }
+    return table.iloc[1:].rename(columns=names)
+
+
 def _split(header: str) -> tuple[str, str]:
     """Return the name and the unit in a header such as ``TP9 (uV)``."""
-    match = re.fullmatch(r"(.+?) *[(\[](.*)[)\]]", header) or re.fullmatch(r"(.+)[ _]([uµμm]V)", header)
+    header = unicodedata.normalize("NFKC", header)
+    match = re.fullmatch(r"(.+?) *[(\[](.*)[)\]]", header) or re.fullmatch(r"(.+)[ _]([uμm]V)", header)
     return (match[1], match[2]) if match else (header, "")
 
 
@@ -79,7 +97,7 @@ def _holds_numbers(column: pd.Series) -> bool:
     """Tell a channel from a column of text. A stray word in a channel is an error, found later."""
     cells = column[column != ""].iloc[:200]
     cells = cells[~is_missing(cells)]
-    return bool(len(cells) and cells.str.fullmatch(r"[-+−]?[\d.,'’\s]+([eE][-+]?\d+)?").mean() >= 0.5)
+    return bool(len(cells) and cells.str.fullmatch(r"\W?[\d.,'’\s]+([eE][-+]?\d+)?\W?").mean() >= 0.5)
 
 
 def _markers(column: pd.Series, name: str) -> list[tuple[int, str, str]]:
@@ -102,7 +120,8 @@ def _stamps_s(
 ) -> tuple[NDArray[np.float64], datetime | None, list[str]]:
     """Return seconds from the first row, the date of that row if the stamps tell it, and notes."""
     cells = table[column]
-    started, notes = None, []
+    notes: list[str] = []
+    started = None
     if ":" in cells.iloc[0]:
         day = "" if re.match(r"\d{4}-", cells.iloc[0]) else "2000-01-01 "
         moments = pd.to_datetime(

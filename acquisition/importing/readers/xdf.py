@@ -8,7 +8,7 @@ from ....data_schema.errors import OfftaskError
 from ....data_schema.events import marker_rows
 from ....data_schema.markers import decode_marker
 from ..recording import Event, ReadOptions, Recording, code_text, event
-from ..timing import fit_timeline
+from ..timing import CLOCK_COLUMNS, fit_timeline
 from .stamped import stamped_recording
 from .xdf_streams import Stream, load_streams
 
@@ -103,11 +103,17 @@ def _distance_s(markers: Stream, signal: Stream) -> float:
 def _events(stream: Stream) -> list[Event]:
     """Return a stream's events, still on the clock."""
     ours, foreign = [], []
-    for stamp_s, values in zip(stream.stamps_s.tolist(), stream.samples, strict=True):
+    for stamp_s, sent_s, values in zip(
+        stream.stamps_s.tolist(), stream.sent_s.tolist(), stream.samples, strict=True
+    ):
         if not np.isfinite(stamp_s):
             continue
         text = "/".join(values if stream.is_text else map(code_text, values))
         if marker := decode_marker(text, stamp_s):
+            # Times within a marker's text have not had the correction that its stamp has.
+            for name in CLOCK_COLUMNS:
+                if isinstance(marker.fields.get(name), int | float):
+                    marker.fields[name] += stamp_s - sent_s
             ours.append(marker)
         else:
             foreign.append(event(stamp_s, text.strip()))

@@ -3,8 +3,10 @@
 import gzip
 import io
 import logging
+import struct
 import zlib
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -19,7 +21,7 @@ from ....data_schema.errors import OfftaskError
 from ..recording import SourceChannel
 
 _MAGIC = b"XDF:"
-_FOOTER = 6
+_CLOCK_OFFSET, _FOOTER = 4, 6
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 
 
@@ -34,6 +36,8 @@ class Stream:
     is_text: bool
     channels: list[SourceChannel]
     stamps_s: NDArray[np.float64]
+    #: The stamps on the sender's own clock.
+    sent_s: NDArray[np.float64]
     samples: Any
     simulated: bool
     manufacturer: str
@@ -49,11 +53,17 @@ class XdfFile:
 def load_streams(file: Path) -> XdfFile:
     """Read every whole chunk of a file."""
     content, notes = _whole_chunks(_content(file))
+    sent_s: dict[int, list[NDArray[np.float64]]] = defaultdict(list)
+
+    def keep_stamps(values: Any, stamps_s: NDArray[np.float64], info: Any, number: int) -> tuple[Any, ...]:
+        sent_s[number].append(stamps_s)
+        return values, stamps_s, info
+
     try:
         with _logged_errors() as errors:
             # pyxdf's dejittering would smear short dropouts over the whole run.
-            loaded, header = pyxdf.load_xdf(content, dejitter_timestamps=False)
-        streams = [_stream(stream) for stream in loaded]
+            loaded, header = pyxdf.load_xdf(content, dejitter_timestamps=False, on_chunk=keep_stamps)
+        streams = [_stream(stream, sent_s[stream["info"]["stream_id"]]) for stream in loaded]
     except Exception as error:
         # pyxdf raises whatever the damaged bytes happen to cause.
         raise OfftaskError(
@@ -90,12 +100,17 @@ def _whole_chunks(content: bytes) -> tuple[io.BytesIO, list[str]]:
     kept = io.BytesIO()
     kept.write(_MAGIC)
     view, position, skipped, notes = memoryview(content), len(_MAGIC), 0, []
+    offsets: dict[int, list[tuple[int, float, float]]] = defaultdict(list)
     while position < len(content):
         width = content[position]
         body = position + 1 + width
         end = body + int.from_bytes(view[position + 1 : body], "little")
         if width in (1, 4, 8) and body + 2 <= end <= len(content):
-            if int.from_bytes(view[body : body + 2], "little") != _FOOTER:
+            tag = int.from_bytes(view[body : body + 2], "little")
+            if tag == _CLOCK_OFFSET and end - body == 22:
+                number, time_s, offset_s = struct.unpack("<Idd", view[body + 2 : end])
+                offsets[number].append((kept.tell() + body - position, time_s, offset_s))
+            if tag != _FOOTER:
                 kept.write(view[position:end])
             position = end
         elif (boundary := content.find(_BOUNDARY, position)) >= 0:
@@ -109,8 +124,23 @@ def _whole_chunks(content: bytes) -> tuple[io.BytesIO, list[str]]:
             break
     if skipped:
         notes.append(f"{skipped} damaged bytes within the file were skipped.")
+    _void_wild_last_offsets(kept, offsets.values())
     kept.seek(0)
     return kept, notes
+
+
+def _void_wild_last_offsets(content: io.BytesIO, streams: Iterable[list[tuple[int, float, float]]]) -> None:
+    """An outlet that quits can leave a garbage offset, which would move all of its stream.
+
+    Each offset is the place of its chunk's tag, its time and its value. At a true reset the time jumps too.
+    """
+    for offsets in streams:
+        if len(offsets) > 1:
+            (_, time_s, offset_s), (tag_place, last_time_s, last_offset_s) = offsets[-2:]
+            if abs(last_offset_s - offset_s) > max(1, 2 * abs(last_time_s - time_s)):
+                # Readers skip a chunk with an unknown tag.
+                content.seek(tag_place)
+                content.write(bytes(2))
 
 
 @contextmanager
@@ -143,7 +173,7 @@ def _text(node: Any, *path: str) -> str:
     return next((child.strip() for child in _children(node, *path) if isinstance(child, str)), "")
 
 
-def _stream(loaded: dict[str, Any]) -> Stream:
+def _stream(loaded: dict[str, Any], sent_s: list[NDArray[np.float64]]) -> Stream:
     info = loaded["info"]
     n_channels = int(_text(info, "channel_count"))
     channels = [
@@ -158,6 +188,7 @@ def _stream(loaded: dict[str, Any]) -> Stream:
         is_text=_text(info, "channel_format") == "string",
         channels=channels + [SourceChannel()] * (n_channels - len(channels)),
         stamps_s=loaded["time_stamps"],
+        sent_s=np.concatenate([np.empty(0), *sent_s]),
         samples=loaded["time_series"],
         simulated=_text(info, "desc", "simulated").lower() == "true",
         manufacturer=_text(info, "desc", "acquisition", "manufacturer")
