@@ -23,7 +23,7 @@ SIGNAL_STREAM_NAME = "offtask-simulated-eeg"
 _MIN_SFREQ_HZ = 110.0
 
 #: From on task to wandering at effect 1: the change in log amplitude, or in the log odds of coupling.
-_CHANGE = {"alpha": 0.5, "theta": 0.25, "coupling": 1.2, "P1": -0.45, "N1": -0.45, "P3": -0.7}
+_CHANGE = {"alpha": 0.6, "theta": 0.35, "coupling": 1.2, "P1": -0.55, "N1": -0.55, "P3": -0.85}
 #: Latency, width and trial-to-trial jitter of the latency, in seconds.
 _COMPONENTS = {"P1": (0.105, 0.016, 0.006), "N1": (0.170, 0.022, 0.009), "P3": (0.400, 0.085, 0.040)}
 _EVOKING_TYPES = ("stimulus", "practice")

@@ -71,9 +71,9 @@ class Person:
 
         weak = rng.random() < 0.15
         #: How strongly the signal follows the state, overall and in each of its signs.
-        self.responsiveness = rng.lognormal(0.0, 0.2) * (0.35 if weak else 1.0)
+        self.responsiveness = rng.lognormal(0.0, 0.12) * (0.4 if weak else 1.0)
         self.sensitivity = {
-            sign: self.responsiveness * rng.lognormal(0.0, 0.25)
+            sign: self.responsiveness * rng.lognormal(0.0, 0.18)
             for sign in ("alpha", "theta", "coupling", "P1", "N1", "P3")
         }
 
