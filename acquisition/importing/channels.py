@@ -94,7 +94,8 @@ def _standard_names() -> dict[str, str]:
 
 def _plain_name(label: str) -> str:
     """Take off what exporters put around an electrode's name, as in ``EEG Fp1-REF`` and ``Fc5.``."""
-    label = " ".join(label.split())
+    # Readers of channels.tsv disagree on what a quote means.
+    label = " ".join(label.replace('"', "").split())
     core = re.sub(r"^(eeg|raw)[ ._-]+|(-(ref|le|avg|ar)|\.+)$", "", label, flags=re.IGNORECASE)
     if all(part.casefold() in _standard_names() for part in core.split("-")):
         return core

@@ -22,6 +22,7 @@ def test_names_and_types():
         "EEG T3": ("T7", "eeg"),
         "EEG.AF3": ("AF3", "eeg"),
         "EEG Fpz-Cz": ("Fpz-Cz", "eeg"),
+        '"Oz"': ("Oz", "eeg"),
         "B17": ("B17", "eeg"),
         "fp1": ("Fp1-2", "eeg"),
         "EEG A2-A1": ("A2-A1", "misc"),
