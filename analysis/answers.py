@@ -57,7 +57,7 @@ def make_rule(question: str, rows: pd.DataFrame, settings: LabelSettings) -> Rul
     split, name = (points + 1) / 2, "middle of the scale"
     if settings.likert_split == "median":
         given = [scale[answer] for answer in map(plain, rows["answer"]) if answer in scale]
-        split, name = float(np.median(given or [split])), "the participant's median"
+        split, name = float(np.median(given)) if given else split, "the participant's median"
     labels = {answer: int(value > split) for answer, value in scale.items() if value != split}
     description = _describe(question, labels)
     if settings.likert_split == "median":

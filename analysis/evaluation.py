@@ -22,11 +22,7 @@ class Evaluation:
     decisions: np.ndarray
     metrics: dict[str, float]
     null_auc: np.ndarray
-
-    @property
-    def p_value(self) -> float:
-        as_good = np.sum(self.null_auc >= self.metrics["auc"] - 1e-12)
-        return float((1 + as_good) / (1 + len(self.null_auc)))
+    p_value: float
 
 
 def rotated_labels(
@@ -59,15 +55,24 @@ def _group_labels(y: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.nda
     return position, y[np.unique(position, return_index=True)[1]]
 
 
-def evaluate(pipeline: Pipeline, X: np.ndarray, labelings: np.ndarray, folds: Sequence[Fold]) -> Evaluation:
+def evaluate(
+    pipeline: Pipeline,
+    X: np.ndarray,
+    labelings: np.ndarray,
+    folds: Sequence[Fold],
+    times_s: np.ndarray | None = None,
+) -> Evaluation:
     """Cross-validate a pipeline for every column of `labelings`, the first being the true labels.
 
     The steps before the last are fitted once per fold, on its training trials, and are given no labels.
     Trials are only compared within a test fold, and folds are weighted by their pairs of trials. Pooling the
     folds' decisions instead scores their different offsets, which is biased and rewards slow drift.
+
+    Rotating labels breaks their trend within a fold, so drift can still beat the permutations. Given
+    `times_s`, the AUC is tested again on decisions less their linear trend, and the larger p-value counts.
     """
     decisions = np.zeros(len(X))
-    ordered_pairs, pairs = np.zeros((2, labelings.shape[1]))
+    ordered, ordered_detrended, pairs = np.zeros((3, labelings.shape[1]))
     hits = np.zeros(3)
     for train, test in folds:
         prepare = clone(pipeline[:-1])
@@ -76,17 +81,17 @@ def evaluate(pipeline: Pipeline, X: np.ndarray, labelings: np.ndarray, folds: Se
             some = slice(start, start + _LABELINGS_AT_ONCE)
             scores = _decisions(pipeline[-1], X_train, labelings[train, some], X_test)
             positive = labelings[test, some] == 1
-            n_positive = positive.sum(axis=0)
-            ranks = rankdata(scores, axis=0)
-            ordered_pairs[some] += (ranks * positive).sum(axis=0) - n_positive * (n_positive + 1) / 2
-            pairs[some] += n_positive * (len(test) - n_positive)
+            pairs[some] += positive.sum(axis=0) * (~positive).sum(axis=0)
+            ordered[some] += _ordered_pairs(scores, positive)
+            if times_s is not None:
+                ordered_detrended[some] += _ordered_pairs(_detrended(scores, times_s[test]), positive)
             if start == 0:
                 decisions[test] = scores[:, 0]
         truth = labelings[test, 0] == 1
         if weight := truth.sum() * (~truth).sum():
             right = (decisions[test] > 0) == truth
             hits += weight * np.array([right.mean(), right[truth].mean(), right[~truth].mean()])
-    auc = ordered_pairs / pairs
+    auc = ordered / pairs
     accuracy, sensitivity, specificity = hits / pairs[0]
     metrics = {
         "auc": auc[0],
@@ -95,7 +100,26 @@ def evaluate(pipeline: Pipeline, X: np.ndarray, labelings: np.ndarray, folds: Se
         "sensitivity": sensitivity,
         "specificity": specificity,
     }
-    return Evaluation(decisions, {name: float(value) for name, value in metrics.items()}, auc[1:])
+    p_value = _p_value(auc)
+    if times_s is not None:
+        metrics["detrended_auc"] = ordered_detrended[0] / pairs[0]
+        p_value = max(p_value, _p_value(ordered_detrended / pairs))
+    return Evaluation(decisions, {name: float(value) for name, value in metrics.items()}, auc[1:], p_value)
+
+
+def _p_value(scores: np.ndarray) -> float:
+    return float(np.mean(scores >= scores[0] - 1e-12))
+
+
+def _ordered_pairs(scores: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """Count, per column, the pairs in which the positive trial scores higher; a tie is half."""
+    n_positive = positive.sum(axis=0)
+    return (rankdata(scores, axis=0) * positive).sum(axis=0) - n_positive * (n_positive + 1) / 2
+
+
+def _detrended(scores: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    centred = times_s - times_s.mean()
+    return scores - np.outer(centred, centred @ scores) / (centred @ centred or 1.0)
 
 
 def _decisions(model: object, X_train: np.ndarray, labelings: np.ndarray, X_test: np.ndarray) -> np.ndarray:

@@ -57,11 +57,16 @@ class Verdict:
     def above_chance(self) -> bool:
         return self.p_value < SIGNIFICANCE and self.auc > max(self.baseline_auc, 0.5)
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether the score beats the permutations, but not the checks against time."""
+        return self.testable and self.auc > max(self.chance_limit, 0.5) and not self.above_chance
+
     def __str__(self) -> str:
         if self.above_chance:
             return "above chance"
-        if self.p_value < SIGNIFICANCE and self.auc > 0.5:
-            return "no better than time on task"
+        if self.doubtful:
+            return "could be time on task"
         return "not above chance" if self.testable else "too little data to test"
 
 

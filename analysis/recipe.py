@@ -22,11 +22,11 @@ class LabelSettings(Settings):
     """How probe answers become labels."""
 
     question: str = "auto"
-    trials_before_probe: int = Field(6, ge=1)
-    seconds_before_probe: float = Field(12.0, gt=0)
-    settle_s: float = Field(2.0, ge=0)
+    trials_before_probe: int = Field(default=6, ge=1)
+    seconds_before_probe: float = Field(default=12.0, gt=0)
+    settle_s: float = Field(default=2.0, ge=0)
     likert_split: Literal["midpoint", "median"] = "midpoint"
-    scale_points: int | None = Field(None, ge=2)
+    scale_points: int | None = Field(default=None, ge=2)
     on_task: tuple[str, ...] = ()
     wandering: tuple[str, ...] = ()
 
@@ -49,7 +49,7 @@ class EpochSettings(Settings):
 
     start_s: float = -0.2
     stop_s: float = 0.8
-    rate_hz: float = Field(128.0, gt=0)
+    rate_hz: float = Field(default=128.0, gt=0)
 
     @property
     def length_s(self) -> float:
@@ -65,12 +65,12 @@ class EpochSettings(Settings):
 class CleaningSettings(Settings):
     """Filters, reference and rejection."""
 
-    highpass_hz: float = Field(1.0, gt=0)
-    lowpass_hz: float = Field(30.0, gt=0)
+    highpass_hz: float = Field(default=1.0, gt=0)
+    lowpass_hz: float = Field(default=30.0, gt=0)
     reference: Literal["auto", "average", "as_recorded"] = "auto"
-    reject_uv: float = Field(100.0, gt=0)
-    flat_uv: float = Field(0.5, ge=0)
-    bad_channel_share: float = Field(0.3, gt=0, le=1)
+    reject_uv: float = Field(default=100.0, gt=0)
+    flat_uv: float = Field(default=0.5, ge=0)
+    bad_channel_share: float = Field(default=0.3, gt=0, le=1)
 
     @model_validator(mode="after")
     def _band(self) -> Self:
@@ -85,7 +85,7 @@ class Recipe(Settings):
     format: int = RECIPE_FORMAT
     name: str = Field(pattern=r"^[\w][\w .+-]*$")
     method: str
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     contrast: str | None = None
     labels: LabelSettings = LabelSettings()
     cleaning: CleaningSettings = CleaningSettings()

@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -45,11 +45,23 @@ def _check(folder: Path, study: Path, command: str) -> set[str]:
 
 
 @contextmanager
+def _parents_undone_on_failure(folder: Path) -> Iterator[None]:
+    missing = [parent for parent in folder.parents if not parent.exists()]
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for parent in missing:
+                parent.rmdir()
+        raise
+
+
+@contextmanager
 def results_folder(folder: Path, study: Path, command: str, simulated: bool) -> Iterator[Path]:
     """Yield an empty folder that replaces `folder` at the end. Files that people added there are kept."""
     _check(folder, study, command)
     folder = folder.resolve()
-    with atomic_folder(folder) as new:
+    with _parents_undone_on_failure(folder), atomic_folder(folder) as new:
         yield new
         written = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
         description = {

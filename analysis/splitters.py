@@ -26,7 +26,7 @@ class _Stretches(BaseCrossValidator):
 class ConsecutiveGroups(_Stretches):
     """Hold out stretches of consecutive groups: `n_splits`, or fewer to give each `min_groups`."""
 
-    def __init__(self, n_splits: int = 5, min_groups: int = 4) -> None:
+    def __init__(self, n_splits: int = 5, min_groups: int = 5) -> None:
         self.n_splits = n_splits
         self.min_groups = min_groups
 

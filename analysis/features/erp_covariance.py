@@ -19,8 +19,8 @@ _RIDGE = 0.05
 
 
 class Options(Settings):
-    components: int = Field(6, ge=1)
-    max_hz: float = Field(15.0, gt=0)
+    components: int = Field(default=6, ge=1)
+    max_hz: float = Field(default=15.0, gt=0)
 
 
 class ErpCovariance(TransformerMixin, BaseEstimator):

@@ -17,7 +17,7 @@ NEEDS_STIMULUS = False
 
 class Options(Settings):
     bands_hz: dict[str, tuple[float, float]] = Field(
-        {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}, min_length=1
+        default={"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}, min_length=1
     )
 
     @field_validator("bands_hz")

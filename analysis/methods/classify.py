@@ -23,11 +23,11 @@ from ..trials import Labelled, counted
 
 
 class EvaluationSettings(Settings):
-    folds: int = Field(5, ge=2)
-    gap_s: float = Field(2.0, ge=0)
-    permutations: int = Field(1000, ge=1, le=100_000)
-    min_groups_per_class: int = Field(3, ge=2)
-    min_trials_per_class: int = Field(10, ge=2)
+    folds: int = Field(default=5, ge=2)
+    gap_s: float = Field(default=2.0, ge=0)
+    permutations: int = Field(default=1000, ge=1, le=100_000)
+    min_groups_per_class: int = Field(default=3, ge=2)
+    min_trials_per_class: int = Field(default=10, ge=2)
 
 
 class MethodRecipe(Recipe):
@@ -143,7 +143,7 @@ def _score(outcome: Outcome, cleaned: Cleaned, folds: list[Fold], recipe: Method
     )
     labelings = rotated_labels(y, groups, folds, recipe.evaluation.permutations, rng)
     pipeline = build_pipeline(recipe, outcome.features)
-    result = evaluate(pipeline, cleaned.data, labelings, folds)
+    result = evaluate(pipeline, cleaned.data, labelings, folds, trials["time_s"].to_numpy())
     clock = make_pipeline(StandardScaler(), ShrinkageLda())
     baseline = evaluate(clock, trials[["time_s"]].to_numpy(), labelings, folds)
 

@@ -7,7 +7,7 @@ from ...data_schema.settings import Settings
 
 
 class Options(Settings):
-    c: float = Field(0.01, gt=0)
+    c: float = Field(default=0.01, gt=0)
 
 
 def build(options: Options) -> LogisticRegression:

@@ -11,7 +11,7 @@ from ...data_schema.settings import Settings
 
 
 class Options(Settings):
-    shrinkage: float = Field(0.8, ge=0.001, le=1)
+    shrinkage: float = Field(default=0.8, ge=0.001, le=1)
 
 
 class ShrinkageLda(ClassifierMixin, BaseEstimator):

@@ -25,8 +25,8 @@ def blocks(results: Results) -> Iterator[Block]:
         f"with {held_out} held out in turn. Features, scaling and classifier "
         "were fitted on the training trials alone, and the AUC compares trials within a held-out part. "
         f"The p-value comes from {recipe.evaluation.permutations:,} rotations of the labels "
-        "within each held-out part, which keep their slow trend; it is not corrected for the number of "
-        "participants. "
+        "within each held-out part, and is the larger of those with and without a linear trend "
+        "removed from the decisions. It is not corrected for the number of participants. "
         "Every setting is in recipe.toml, and every score in scores.tsv, beside this page.",
         "note",
     )

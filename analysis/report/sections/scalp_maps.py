@@ -66,6 +66,8 @@ def _measures(means: StateMeans) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _draw(part: SubFigure, pairs: np.ndarray, places: np.ndarray, states: list[str]) -> None:
+    # Triangulation fails when all electrodes lie on one circle or line, as a Muse's four do.
+    places = places + 1e-4 * np.random.default_rng(0).standard_normal(places.shape)
     difference = pairs[1] - pairs[0]
     reach = np.abs(difference).max() or 1.0
     shared = {"cmap": "viridis", "vlim": (pairs.min(), pairs.max())}

@@ -37,8 +37,9 @@ def blocks(results: Results) -> Iterator[Block]:
         yield Table(header if verdicts else [*header[:2], "Reason"], [_row(each) for each in outcomes])
     if any(each.verdict for each in results.outcomes):
         yield Text(
-            "● score on held-out data   ◇ score of time on task alone   Grey bar: what chance reaches "
-            f"95% of the time. “Above chance” needs p < {SIGNIFICANCE} and more than time on task.",
+            "● Score on held-out data. ◇ Score of time on task alone. Grey bar: what chance reaches "
+            f"95% of the time. “Above chance” needs p < {SIGNIFICANCE}, also with slow drift removed, "
+            "and a higher score than time on task.",
             "note",
         )
 
@@ -48,7 +49,7 @@ def _row(outcome: Outcome) -> list[str | Cell | Gauge]:
     name = Cell(labelled.participant_id, note="simulated" if labelled.simulated else "")
     if verdict is None:
         return [name, Cell("No score", "no"), Cell(outcome.reason, "muted", span=5)]
-    style = "yes" if verdict.above_chance else "doubt" if verdict.p_value < SIGNIFICANCE else "no"
+    style = "yes" if verdict.above_chance else "doubt" if verdict.doubtful else "no"
     n_trials, n_groups = outcome.scores[0]["n_trials"], outcome.scores[0]["n_groups"]
     return [
         name,
@@ -57,5 +58,5 @@ def _row(outcome: Outcome) -> list[str | Cell | Gauge]:
         f"{verdict.auc:.2f}",
         p_text(verdict.p_value),
         f"{verdict.baseline_auc:.2f}",
-        Cell(str(n_trials), note="" if labelled.unit == "trial" else f"of {n_groups} {labelled.unit}s"),
+        Cell(str(n_trials), note="" if labelled.unit == "trial" else f"from {n_groups} {labelled.unit}s"),
     ]
