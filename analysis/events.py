@@ -1,6 +1,7 @@
 """Read a run's events.tsv, however it was edited, into typed columns."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ _TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "cor
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 
 
+@lru_cache(maxsize=4096, typed=True)
 def plain(value: object) -> str:
     """Return a cell as it is compared: ``5``, ``5.0`` and ``05``, or ``Go`` and ``go``, are one."""
     text = " ".join(str(value).split()).casefold().replace("−", "-")

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,28 +62,36 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
     rows = pd.concat(table[table["kind"] == "probe"] for table in events.values())
     rows = rows[rows["question"].map(plain) == question]
     rule = make_rule(question, rows, recipe.labels) if question is not None and len(rows) else None
-    probes, parts = [], []
+    probes: list[dict[str, Any]] = []
+    parts = []
     for index, (run, table) in enumerate(events.items()):
-        for lines in _interruptions(table):
-            line = next((line for line in lines if plain(table.at[line, "question"]) == question), None)
-            probe = run_columns(run) | {"line": line or lines[0], "onset": table.at[lines[0], "onset"]}
-            probe |= {"question": question, "answer": "", "state": "", "n_trials": 0}
+        timeline = _Timeline(table, recipe)
+        found, groups = [], []
+        for asked in _interruptions(table):
+            row = next((row for row in asked if plain(row.question) == question), None)
+            probe = run_columns(run) | {"line": (row or asked[0]).Index, "onset": asked[0].onset}
+            probe |= {
+                "question": question,
+                "answer": plain(row.answer) if row else "",
+                "state": "",
+                "n_trials": 0,
+            }
             probes.append(probe)
-            if line is None or rule is None:
+            if row is None or rule is None:
                 probe["left_out"] = "other questions were asked"
-                continue
-            probe["answer"] = answer = plain(table.at[line, "answer"])
-            probe["left_out"] = rule.reason(answer)
-            if probe["left_out"]:
-                continue
-            trials = _trials_before(table, lines[0], recipe)
-            if trials.empty:
+            elif reason := rule.reason(plain(row.answer)):
+                probe["left_out"] = reason
+            elif not len(before := timeline.before(asked[0].onset)):
                 probe["left_out"] = "no trial before it"
-                continue
-            label = rule.labels[answer]
-            probe |= {"state": STATES[label], "n_trials": len(trials)}
-            shared = {"group": len(probes), "label": label, "state": STATES[label], "answer": answer}
-            parts.append(trials.assign(**run_columns(run), **shared, run_index=index))
+            else:
+                label = rule.labels[plain(row.answer)]
+                probe |= {"state": STATES[label], "n_trials": len(before), "left_out": ""}
+                found.append(before)
+                groups += [(len(probes), label, STATES[label], probe["answer"])] * len(before)
+        if found:
+            labels = pd.DataFrame(groups, columns=["group", "label", "state", "answer"])
+            trials = timeline.rows(np.concatenate(found)).reset_index(drop=True).join(labels)
+            parts.append(trials.assign(**run_columns(run), run_index=index))
     return Labelled(
         runs[0].participant_id,
         runs[0].task,
@@ -95,38 +104,49 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
     )
 
 
-def _interruptions(events: pd.DataFrame) -> list[list[int]]:
-    """Return the lines of the probe rows, joined where several questions were asked in one go."""
-    found: list[list[int]] = []
+def _interruptions(events: pd.DataFrame) -> list[list[Any]]:
+    """Return the probe rows, joined where several questions were asked in one go."""
+    found: list[list[Any]] = []
     asked: set[str] = set()
     last_end_s = -np.inf
-    for row in events[["kind", "question", "onset", "end"]].itertuples():
+    for row in events[["kind", "question", "answer", "onset", "end"]].itertuples():
         if row.kind in ("stimulus", "block_start"):
             last_end_s = -np.inf
         elif row.kind == "probe":
             if plain(row.question) in asked or row.onset - last_end_s > _FOLLOW_UP_S:
                 found.append([])
                 asked = set()
-            found[-1].append(row.Index)
+            found[-1].append(row)
             asked.add(plain(row.question))
             last_end_s = row.end
     return found
 
 
-def _trials_before(events: pd.DataFrame, line: int, recipe: Recipe) -> pd.DataFrame:
-    settings, epochs = recipe.labels, recipe.epochs
-    probe_s = events.at[line, "onset"]
-    breaks = events[events["kind"].isin(_BREAKS) & (events["onset"] < probe_s)]
-    stimuli = events[events["kind"] == "stimulus"]
-    if len(stimuli):
-        since_s = breaks["onset"].max() if len(breaks) else -np.inf
-        # An epoch that reaches into the probe would hold the reaction to the question.
-        trials = stimuli[(stimuli["onset"] >= since_s) & (stimuli["onset"] + epochs.stop_s <= probe_s + 1e-6)]
-        if len(trials):
-            trials = trials[trials["block"].map(plain) == plain(trials["block"].iloc[-1])]
-        return trial_rows(trials.tail(settings.trials_before_probe))
-    # A row that spans the probe, such as the rest during which it came, counts from its onset.
-    ends_s = breaks["end"].where(breaks["end"] <= probe_s, breaks["onset"])
-    since_s = ends_s.max() + settings.settle_s if len(breaks) else 0.0
-    count = int(min(settings.seconds_before_probe, probe_s - since_s) / epochs.length_s + 1e-6)
-    return window_rows(probe_s - epochs.length_s * np.arange(count, 0, -1), epochs.start_s)
+class _Timeline:
+    """Finds what came before a probe in one run. Arrays keep this quick for thousands of probes."""
+
+    def __init__(self, events: pd.DataFrame, recipe: Recipe) -> None:
+        self._settings, self._epochs = recipe.labels, recipe.epochs
+        self._breaks_s = events.loc[events["kind"].isin(_BREAKS), ["onset", "end"]].to_numpy(dtype=float)
+        self._stimuli = trial_rows(events[events["kind"] == "stimulus"])
+        self._onsets_s = self._stimuli["onset"].to_numpy()
+        self._blocks = np.array([plain(block) for block in self._stimuli["block"]])
+
+    def before(self, probe_s: float) -> np.ndarray:
+        """Return the positions of the probe's stimuli, or in a run without any, the starts of its windows."""
+        starts_s, ends_s = self._breaks_s[self._breaks_s[:, 0] < probe_s].T
+        if len(self._onsets_s):
+            # An epoch that reaches into the probe would hold the reaction to the question.
+            in_time = self._onsets_s + self._epochs.stop_s <= probe_s + 1e-6
+            found = np.flatnonzero(in_time & (self._onsets_s >= starts_s.max(initial=-np.inf)))
+            found = found[-self._settings.trials_before_probe :]
+            return found[self._blocks[found] == self._blocks[found[-1]]] if len(found) else found
+        # A row that spans the probe, such as the rest during which it came, counts from its onset.
+        since_s = (np.where(ends_s <= probe_s, ends_s, starts_s) + self._settings.settle_s).max(initial=0.0)
+        length_s = self._epochs.length_s
+        count = int(min(self._settings.seconds_before_probe, probe_s - since_s) / length_s + 1e-6)
+        return probe_s - length_s * np.arange(count, 0, -1)
+
+    def rows(self, found: np.ndarray) -> pd.DataFrame:
+        """Return what `before` found as trials."""
+        return self._stimuli.iloc[found] if len(self._onsets_s) else window_rows(found, self._epochs.start_s)

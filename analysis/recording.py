@@ -2,15 +2,39 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import mne
+import pandas as pd
 
-from ..data_schema.errors import OfftaskError
-from ..data_schema.tables import find_column, read_table
+from ..data_schema.errors import OfftaskError, did_you_mean
+from ..data_schema.tables import find_column, is_missing, read_table
 from .runs import Run
 
+#: The channel types of BIDS, and a few that other programs write in their place.
+_TYPES = (
+    *(
+        "EEG",
+        "EOG",
+        "HEOG",
+        "VEOG",
+        "ECG",
+        "EMG",
+        "MISC",
+        "TRIG",
+        "REF",
+        "RESP",
+        "GSR",
+        "PPG",
+        "TEMP",
+        "AUDIO",
+    ),
+    *("EYEGAZE", "PUPIL", "SYSCLOCK", "PD", "ADC", "DAC", "OTHER", "ECOG", "SEEG", "DBS", "HLU", "FITERR"),
+    *("ACCEL", "ANGACCEL", "GYRO", "JNTANG", "LATENCY", "MAGN", "ORNT", "POS", "VEL"),
+    *("STIM", "AUX", "BIO", "EKG", "EXG"),
+)
 _NOT_EEG = re.compile(r"(?i)\b([hv]?eog|ecg|ekg|emg|aux|exg|trig|status|marker)")
 
 
@@ -47,13 +71,27 @@ def eeg_channels(run: Run, raw: mne.io.BaseRaw) -> tuple[list[str], list[str]]:
     bad = set(raw.info["bads"])
     if run.channels:
         table = read_table(run.channels, ["name"])
-        kind, status = find_column(table, "type"), find_column(table, "status")
+        types = _words(table, "type", _TYPES, run.channels)
+        statuses = _words(table, "status", ("GOOD", "BAD"), run.channels)
         spelling = {name.casefold(): name for name in raw.ch_names}
-        for _, row in table.iterrows():
-            name = row["name"] if row["name"] in kinds else spelling.get(row["name"].casefold())
-            if name and kind and row[kind].lower() not in ("", "n/a"):
-                is_eeg[name] = row[kind].upper() == "EEG"
-            if name and status and row[status].lower() == "bad":
+        for given, kind, status in zip(table["name"], types, statuses, strict=True):
+            name = given if given in kinds else spelling.get(given.casefold())
+            if name and kind:
+                is_eeg[name] = kind == "EEG"
+            if name and status == "BAD":
                 bad.add(name)
     names = [name for name in raw.ch_names if is_eeg[name]]
     return names, [name for name in names if name in bad]
+
+
+def _words(table: pd.DataFrame, name: str, known: Sequence[str], path: Path) -> list[str]:
+    """Return a column in capitals. A misspelt word is an error, since it would add or lose a channel."""
+    column = find_column(table, name)
+    if column is None:
+        return [""] * len(table)
+    words = table[column].mask(is_missing(table[column]), "").map(str.upper)
+    for line, word in words.items():
+        if word and word not in known and not word.startswith(("MEG", "NIRS")):
+            cause = f"'{table[column][line]}' is not a channel {name}."
+            raise OfftaskError(cause, did_you_mean(word, known), path, f"line {line}")
+    return list(words)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.study import FORMAT_KEY, SIMULATED_KEY, STUDY_FORMAT, bids_label, label_identity
-from ..data_schema.tables import find_column, read_table
+from ..data_schema.tables import find_column, is_missing, read_table
 from ..data_schema.text import read_json
 
 _SIGNAL_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
@@ -134,6 +134,10 @@ def _start_times(folder: Path) -> dict[str, pd.Timestamp]:
         table = read_table(file, ["filename"])
         if column := find_column(table, "acq_time"):
             parsed = pd.to_datetime(table[column], errors="coerce", utc=True, format="ISO8601")
+            if (wrong := parsed.isna() & ~is_missing(table[column])).any():
+                cause = f"'{table[column][wrong.idxmax()]}' is not a time as BIDS writes it."
+                remedy = "Write it like 2024-01-31T14:05:00, or as n/a."
+                raise OfftaskError(cause, remedy, file, f"line {wrong.idxmax()}")
             for name, time in zip(table["filename"], parsed, strict=True):
                 if pd.notna(time):
                     times[re.split(r"[\\/]", name)[-1].rpartition("_")[0]] = time

@@ -122,6 +122,26 @@ def test_drift_over_alternating_runs_is_put_down_to_time(tmp_path):
     assert str(outcome.verdict) == "could be time on task"
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("channels.tsv", "name\ttype\nFz\tEEG.", "line 2: 'EEG.' is not a channel type. Did you mean 'EEG'"),
+        ("channels.tsv", "name\tstatus\nFz\tbda", "line 2: 'bda' is not a channel status"),
+        (
+            "sub-01/sub-01_scans.tsv",
+            "filename\tacq_time\nx\t01/02/2024",
+            "line 2: '01/02/2024' is not a time",
+        ),
+        ("task-sart_eeg.json", '{"OfftaskFormat": 2}', "has format 2"),
+    ],
+)
+def test_a_doubtful_sidecar_is_not_guessed_at(tmp_path, name, text, message):
+    write_run(tmp_path, probe_events([1]), noise(8))
+    (tmp_path / name).write_text(text)
+    with pytest.raises(OfftaskError, match=message):
+        outcomes(tmp_path)
+
+
 def test_a_missing_recording_is_named(tmp_path):
     write_run(tmp_path, probe_events())
     with pytest.raises(OfftaskError, match="run-1: The run has events but no recording"):

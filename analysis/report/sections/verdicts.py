@@ -28,7 +28,7 @@ def blocks(results: Results) -> Iterator[Block]:
                 f"Mean AUC {np.mean([each.auc for each in verdicts]):.2f}, "
                 "where 0.5 is guessing and 1 is perfect; "
                 f"time on task alone gives {np.mean([each.baseline_auc for each in verdicts]):.2f}. "
-                "Without any effect, about 1 in 20 would pass by luck."
+                "Luck alone passes up to 1 in 20."
                 + (f" {counted(unscored, 'participant')} could not be scored." if unscored else "")
             )
         else:
