@@ -30,12 +30,8 @@ def label(
 
     Parameters
     ----------
-    study
-        The folder of a BIDS study.
-    recipe
-        A shipped recipe's name, or a TOML file.
-    settings
-        Changes to the recipe, as ``{"labels.question": "focus"}`` or ``["labels.question=focus"]``.
+    study, recipe, settings
+        As for `analyze`.
 
     Returns
     -------

@@ -107,13 +107,12 @@ def _shortage(labelled: Labelled, trials: pd.DataFrame, settings: EvaluationSett
     n_groups = np.bincount(trials.drop_duplicates("group")["label"], minlength=2)
     if labelled.unit in ("block", "run") and n_groups.tolist() == [1, 1]:
         return "One block per class cannot be told from slow drift, so there is no within-subject score"
-    for counts, needed, noun in (
-        (n_groups, settings.min_groups_per_class, labelled.unit),
-        (n_trials, settings.min_trials_per_class, "trial"),
-    ):
+    needs = {labelled.unit: (n_groups, settings.min_groups_per_class)}
+    needs["trial"] = n_trials, settings.min_trials_per_class
+    for noun, (counts, needed) in needs.items():
         if counts.min() < needed:
             first, second = (state.replace("on_task", "on task") for state in labelled.states)
-            return f"Too few {noun}s: {counts[0]} {first} and {counts[1]} {second}, where each needs {needed}"
+            return f"Too few {noun}s ({first}: {counts[0]}, {second}: {counts[1]}); each needs {needed}"
     return ""
 
 

@@ -90,8 +90,8 @@ def test_a_study_without_stimuli_uses_fixed_windows(tmp_path, model):
 @pytest.mark.parametrize(
     ("answers", "signal", "reason"),
     [
-        ([1, 7], noise(16), "Too few probes: 1 on task and 1 wandering, where each needs 3."),
-        ([1] * 10, noise(80), "Too few probes: 10 on task and 0 wandering"),
+        ([1, 7], noise(16), "Too few probes (on task: 1, wandering: 1); each needs 3."),
+        ([1] * 10, noise(80), "Too few probes (on task: 10, wandering: 0)"),
         ([4] * 10, noise(80), "No trial could be labelled."),
         ([1] * 10 + [7] * 10, noise(160), "do not alternate enough"),
         ([1, 7] * 5, noise(80) * 1e3, "Cleaning kept 0 of 60 trials."),

@@ -20,7 +20,7 @@ def test_the_muse_p300_is_found_with_whole_runs_held_out(tmp_path):
         import_recording(file, tmp_path / "study", subject, "oddball", run=int(run))
     results = analyze(tmp_path / "study", contrast="trial_type=1,2")
     scores = results.scores.query("model == 'default' and metric == 'auc'")
-    print(scores)
+    print(scores[["participant_id", "value", "p_value"]])
     assert (scores["value"].to_numpy() >= [0.76, 0.62]).all()
     assert (scores["p_value"] < 0.01).all()
     for outcome, n_runs in zip(results.outcomes, (6, 5), strict=True):

@@ -23,13 +23,11 @@ def blocks(results: Results) -> Iterator[Block]:
             found = sum(each.above_chance for each in verdicts)
             among = counted(len(verdicts), "scored participant")
             yield Text(f"{prefix}The EEG tells “{second}” from “{first}” in {found} of {among}.", "lead")
-            unscored = len(outcomes) - len(verdicts)
             yield Text(
                 f"Mean AUC {np.mean([each.auc for each in verdicts]):.2f}, "
                 "where 0.5 is guessing and 1 is perfect; "
                 f"time on task alone gives {np.mean([each.baseline_auc for each in verdicts]):.2f}. "
                 "Luck alone passes up to 1 in 20."
-                + (f" {counted(unscored, 'participant')} could not be scored." if unscored else "")
             )
         else:
             yield Text(f"{prefix}No participant could be scored.", "lead")
