@@ -89,7 +89,7 @@ def shipped_names(folder: Path) -> list[str]:
 
 
 def read_settings(name: str | Path, kind: str, shipped: Path | None = None, version: int = 1) -> Source:
-    """Read a shipped name or a TOML file, merged over whatever it `extends`.
+    """Read a shipped name or a TOML file, merged over the one or several that it `extends`.
 
     Parameters
     ----------
@@ -102,15 +102,12 @@ def read_settings(name: str | Path, kind: str, shipped: Path | None = None, vers
     version
         The newest value of the file's `format` key that this release reads.
     """
-    files: list[Path] = []
-    values: dict[str, Any] = {}
-    following: Any = name
-    while following is not None:
-        file = _find(str(following), kind, shipped, files[-1] if files else None)
-        if any(file.samefile(earlier) for earlier in files):
-            raise OfftaskError(f"The {kind} extends itself.", "Change or remove `extends`.", files[-1])
-        files.append(file)
+
+    def read(name: Any, children: tuple[Path, ...]) -> Source:
+        file = _find(str(name), kind, shipped, children[-1] if children else None)
         content = _parse(file)
+        if any(file.samefile(child) for child in children):
+            raise OfftaskError(f"The {kind} extends itself.", "Change or remove `extends`.", children[-1])
         found = content.get("format", version)
         if not isinstance(found, int) or not 1 <= found <= version:
             raise Source(content, (file,)).error(
@@ -118,9 +115,14 @@ def read_settings(name: str | Path, kind: str, shipped: Path | None = None, vers
                 f"This {kind} has format {found!r}, and this offtask reads up to format {version}.",
                 "Upgrade offtask, or correct the number.",
             )
-        following = content.pop("extends", None)
-        values = merge(_anchor_paths(content, file.parent), values)
-    return Source(values, tuple(files))
+        bases = content.pop("extends", [])
+        source = Source({}, ())
+        for base in bases if isinstance(bases, list) else [bases]:
+            earlier = read(base, (*children, file))
+            source = Source(merge(source.values, earlier.values), (*earlier.files, *source.files))
+        return Source(merge(source.values, _anchor_paths(content, file.parent)), (file, *source.files))
+
+    return read(name, ())
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

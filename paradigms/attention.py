@@ -36,12 +36,12 @@ class Attention:
             latent = np.interp(position, np.arange(first, last + 1), self._latent[first : last + 1])
         return 1 / (1 + np.exp(-_STEEPNESS * latent))
 
-    def steer(self, time_s: float, jump: float = 0.0, pull: float | None = None) -> None:
-        """Change the state after `time_s`: at once by `jump`, and lastingly towards `pull`."""
+    def steer(self, time_s: float, to: float, strength: float = 1.0, pull: float | None = None) -> None:
+        """At `time_s`, move the latent state a share of the way `to` a level, and lastingly by `pull`."""
         index = max(0, math.ceil((time_s - self._start_s) / STEP_S))
         with self._lock:
             self._extend(index)
-            self._latent[index + 1 :] = [self._latent[index] + jump]
+            self._latent[index + 1 :] = [self._latent[index] + strength * (to - self._latent[index])]
             self._pull = self._pull if pull is None else pull
 
     def _extend(self, last: int) -> None:

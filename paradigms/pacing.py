@@ -40,26 +40,24 @@ class Pacer:
         self.screen = BLANK
         self.overlay = BLANK
         self.dropped_frames = 0
-        #: When the screen now showing was planned to appear.
-        self.planned_s = 0.0
         #: When the next screen is to appear, or None for at once.
         self.due_s: float | None = None
         self._timeline_s = 0.0
         self._last_flip_s: float | None = None
         self._onset_s = 0.0
 
+    @property
+    def planned_s(self) -> float | None:
+        """The next screen's place in the timeline, if it has one."""
+        return None if self.due_s is None else self._timeline_s
+
     def show(self, screen: Screen, on_flip: Callable[[float], None] | None = None) -> float:
         """Show a screen when it is due, and return its onset."""
         while self.due_s is not None and not self.is_due():
             self.pass_time(self.due_s)
 
-        def stamp(time_s: float) -> None:
-            self.planned_s = time_s if self.due_s is None else self._timeline_s
-            if on_flip:
-                on_flip(time_s)
-
         self.screen = screen
-        self._onset_s = self._flip(stamp)
+        self._onset_s = self._flip(on_flip)
         if self.due_s is None or self._onset_s - self._timeline_s > _CATCH_UP_S:
             self._timeline_s = self._onset_s
         self.due_s = None

@@ -45,6 +45,10 @@ class Paradigm(Task):
 
     # A task that is more than timed trials overrides the methods below. They are not public.
 
+    def _pictures(self) -> Iterable[str]:
+        """Return picture files that may be shown and are in no planned trial."""
+        return ()
+
     def _set_up(self, stage: "Stage") -> None:
         """Ask the participant what the trials depend on."""
 

@@ -32,11 +32,27 @@ class SimulatedParticipant:
         self._answer_bias = person.gauss(0, 0.05)
         self._answer_noise = person.uniform(0.08, 0.2)
         self._cost = min(effect, 2.0) * person.uniform(0.5, 1.3)
-        self._notice_s = person.uniform(15, 35)
+        self._notice_s = person.uniform(12, 25)
         self.rng = Random(f"behaviour/{run_seed}")
 
     def reading_s(self) -> float:
         return self.rng.uniform(1.0, 2.0)
+
+    def follow(self, time_s: float, wander: bool | None) -> None:
+        """Take up an instruction to let the mind go (True) or to focus (False), or neither."""
+        level = {True: 0.9, False: -0.9, None: 0.0}[wander]
+        self.wandering.steer(time_s, to=level, strength=0.8, pull=level)
+
+    def notice_lapse(self, start_s: float, end_s: float) -> float | None:
+        """Focus at `start_s`, and return when a lapse is noticed, if that is before `end_s`."""
+        self.wandering.steer(start_s, to=-1.8, pull=0.8)
+        patience_s, away_s = self._notice_s * self.rng.lognormvariate(0, 0.3), 0.0
+        times_s = np.arange(start_s, end_s, STEP_S)
+        for time_s, level in zip(times_s, self.wandering(times_s), strict=True):
+            away_s = away_s + STEP_S if level > 0.5 else max(0.0, away_s - 2 * STEP_S)
+            if away_s > patience_s:
+                return float(time_s)
+        return None
 
     def respond(self, trial: Trial, onset_s: float) -> list[Key]:
         """Return the key, if any, for a trial: later, less steady and more often wrong while wandering."""
@@ -64,7 +80,7 @@ class SimulatedParticipant:
         level = min(max(1 - level if question.simulated_as == "focus" else level, 0.0), 1.0)
         delay_s = rng.lognormvariate(math.log(1.8), 0.3)
         # Being asked brings the mind part of the way back.
-        self.wandering.steer(onset_s + delay_s, jump=-0.3 * (felt - 0.5))
+        self.wandering.steer(onset_s + delay_s, to=0.0, strength=0.12)
         if question.kind == "text":
             return rng.choice(_TEXTS_WANDERING if level > 0.5 else _TEXTS_ON_TASK), delay_s
         if question.kind == "slider":

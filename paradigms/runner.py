@@ -1,6 +1,7 @@
 """Take a participant through one task: instructions, practice, rests, blocks and breaks."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from ..protocols.schedule import Part
 from ..protocols.steps import Step
@@ -12,12 +13,18 @@ from .stage import Aborted, Stage
 
 #: A cross stands this long before the first trial after a page or a probe, so that no trial comes unawares.
 _LEAD_IN_S = 1.0
+_TRIALS = ("stimulus", "practice")
 _FEEDBACK_S = 1.5
 
 
-def run_part(stage: Stage, part: Part, on_step: Callable[[Step], None] = lambda step: None) -> bool:
-    """Run a task, calling `on_step` before each step, and return whether it was completed."""
-    stage.mark("run_start", run_task=part.task)
+def run_part(
+    stage: Stage, part: Part, on_step: Callable[[Step], None] = lambda step: None, **facts: Any
+) -> bool:
+    """Run a task and return whether it was completed.
+
+    `on_step` is called before each step, and `facts` go into the `run_start` marker.
+    """
+    stage.mark("run_start", run_task=part.task, **facts)
     try:
         _Runner(stage, part, on_step).run()
     except Aborted:
@@ -55,7 +62,9 @@ class _Runner:
             if index == 0:
                 stage.show_page(self.wording.begin)
             elif paradigm.break_every and done % paradigm.break_every == 0:
-                stage.show_page(self.wording.block_break, "break", done=done, total=paradigm.blocks)
+                stage.show_page(
+                    stage.words(self.wording.block_break, done=done, total=paradigm.blocks), "break"
+                )
             stage.block = number
             self._run_steps(steps)
             stage.mark("block_end")
@@ -83,7 +92,7 @@ class _Runner:
                 ask(stage, step.question, step.trial_type)
                 lead_in = True
                 continue
-            if lead_in and not self.paradigm.trial(step).fixation_s:
+            if lead_in and step.trial_type in _TRIALS and not self.paradigm.trial(step).fixation_s:
                 stage.hold(stage.cross, _LEAD_IN_S)
             lead_in = False
             if self.paradigm._present(stage, step) is False and step.trial_type == "practice":
@@ -91,7 +100,7 @@ class _Runner:
 
     def _screens(self, steps: Sequence[Step]) -> list[Screen]:
         screens = [self.feedback]
-        for name in {step.question for step in steps if step.question}:
+        for name in self.paradigm._questions():
             screens += question_screens(self.stage, name)
         for step in steps:
             if not step.question:

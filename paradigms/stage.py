@@ -13,7 +13,7 @@ from .display import TYPED, Display, Key
 from .pacing import Pacer
 from .paradigm import Trial
 from .participant import SimulatedParticipant
-from .screens import BLANK, PAGE_WIDTH, Screen, Text, fixation_cross, page
+from .screens import BLANK, PAGE_WIDTH, Item, Screen, Text, fixation_cross, page
 
 _CONFIRM_WITHIN_S = 3.0
 #: A pause waits for the end of a screen that has less than this to go, so that it spoils no trial.
@@ -53,7 +53,8 @@ class Stage:
         self._scripted: deque[Key] = deque()
         self._asked: Key | None = None
         self._pause_wanted = False
-        self._paused_s = 0.0
+        #: The time spent in pauses so far.
+        self.paused_s = 0.0
 
     def words(self, text: str, **values: Any) -> str:
         """Return a protocol's text with its placeholders filled."""
@@ -83,7 +84,7 @@ class Stage:
         """Show a screen when it is due, and send its marker from within the flip."""
 
         def send(time_s: float) -> None:
-            self.mark(kind, time_s, planned_onset=self.pacer.planned_s, **fields)
+            self.mark(kind, time_s, planned_onset=self.pacer.planned_s or time_s, **fields)
 
         self.pacer.show(screen, send)
         return self.history[-1]
@@ -125,11 +126,18 @@ class Stage:
         """Let the time pass until the next screen is due."""
         deque(self.keys((), 0.0), maxlen=0)
 
-    def show_page(self, text: str, kind: str = "instructions", *extra: Any, **values: Any) -> None:
+    def page(self, text: str) -> Screen:
+        """Return the screen of a text that waits for the participant."""
+        return page(
+            self.words(text), self.words(self.protocol.wording.next), self.protocol.screen.text_height
+        )
+
+    def show_page(
+        self, text: str, kind: str = "instructions", extra: Sequence[Item] = (), **fields: Any
+    ) -> None:
         """Show a text, with any `extra` items, until the participant goes on."""
-        look, next_key = self.protocol.screen, self.protocol.keys.next
-        screen = page(self.words(text, **values), self.words(self.protocol.wording.next), look.text_height)
-        marker = self.show_marked(Screen((*screen.items, *extra), screen.unit), kind)
+        screen, next_key = self.page(text), self.protocol.keys.next
+        marker = self.show_marked(Screen((*screen.items, *extra), screen.unit), kind, **fields)
         if self.participant:
             self.script([Key(next_key, marker.time_s + self.participant.reading_s())])
         # A response meant for the trial before must not turn the page.
@@ -147,7 +155,7 @@ class Stage:
         screens = [(screen, duration_s) for screen, duration_s in trial.screens if duration_s > 0]
         fields = {"trial": step.trial, "condition": step.condition, "stimulus": step.stimulus}
         marker = self.show_marked(screens[0][0], step.trial_type, duration=screens[0][1], **fields)
-        paused_before_s = self._paused_s
+        paused_before_s = self.paused_s
         if self.participant:
             self.script(self.participant.respond(trial, marker.time_s))
         first: Key | None = None
@@ -158,7 +166,7 @@ class Stage:
             for key in self.keys(trial.keys, marker.time_s):
                 self.mark("response", key.time_s, trial=step.trial, key=key.name)
                 first = first or key
-        paused_s = self._paused_s - paused_before_s
+        paused_s = self.paused_s - paused_before_s
         correct = None if not trial.keys or paused_s else (first and first.name) == trial.correct_key
         self.update(
             marker,
@@ -188,7 +196,7 @@ class Stage:
         duration_s = self.display.now() - marker.time_s
         self.update(marker, duration=duration_s)
         self.pacer.postpone(duration_s)
-        self._paused_s += duration_s
+        self.paused_s += duration_s
         self._scripted = deque(Key(key.name, key.time_s + duration_s, key.text) for key in self._scripted)
 
     def _poll(self, typing: bool, paused: bool = False) -> bool:

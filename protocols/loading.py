@@ -99,7 +99,7 @@ def _check_placeholders(source: Source, protocol: Protocol, label: str) -> None:
 def texts_of(protocol: Protocol, label: str) -> Iterator[tuple[tuple[str, ...], str]]:
     """Yield every text that a task's settings, its questions and the wording hold, with its key."""
     task = protocol.tasks[label]
-    asked = {name for setting, names in task if setting.endswith("probes") for name in names}
+    asked = task._questions()
     tables = {
         "wording": protocol.wording.model_dump(),
         "tasks": {label: task.model_dump()},

@@ -127,6 +127,10 @@ class Task(Settings):
     rest_after_s: float = Field(0.0, ge=0)
     probes: Texts = ()
 
+    def _questions(self) -> set[str]:
+        """Return every question that the task can ask, from all its settings called `…probes`."""
+        return {name for setting, names in self if setting.endswith("probes") for name in names}
+
     @abstractmethod
     def plan(self, draw: Draw) -> list[list[Step]]:
         """Return the steps of each of the session's blocks, with `PROBE` wherever questions come."""

@@ -8,7 +8,7 @@ from .model import Protocol, Task
 
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 #: Known only while the session runs.
-RUNNING_VALUES = ("done", "total", "target", "chosen", "wanted")
+RUNNING_VALUES = ("done", "total", "wanted")
 _KEY_LABELS = {"return": "ENTER", "left": "←", "right": "→", "up": "↑", "down": "↓"}
 
 

@@ -58,7 +58,11 @@ class Schedule:
         """Return what is known in advance of each event, under `PLAN_COLUMNS`."""
         return [
             {name: getattr(step, name, None) for name in PLAN_COLUMNS}
-            | {"task": part.task, "block": block, "duration": None if step.question else step.duration_s}
+            | {
+                "task": part.task,
+                "block": block,
+                "duration": None if step.question else step.duration_s or None,
+            }
             for part in self.parts
             for block, step in part.steps()
         ]
@@ -122,9 +126,15 @@ def _rest(duration_s: float) -> tuple[Step, ...]:
 
 def _practice(task: Task, blocks: list[list[Step]]) -> list[Step]:
     """Take from a spare plan the stretch of trials with the most conditions, and end it with a probe."""
-    trials = [step for steps in blocks for step in steps if step.trial_type == "stimulus"]
-    length = min(task.practice_trials, len(trials))
-    stretches = [trials[start : start + length] for start in range(len(trials) - length + 1)]
+    trials_by_block = [[step for step in steps if step.trial_type == "stimulus"] for steps in blocks]
+    length = min(task.practice_trials, max(map(len, trials_by_block), default=0))
+    if not length:
+        return []
+    stretches = [
+        trials[start : start + length]
+        for trials in trials_by_block
+        for start in range(len(trials) - length + 1)
+    ]
 
     def merit(stretch: list[Step]) -> tuple[int, int]:
         conditions = [step.condition for step in stretch]
@@ -145,6 +155,7 @@ def _numbered(protocol: Protocol, task: Task, steps: list[Step], probe_type: str
                 for name in task.probes
             ]
         else:
-            trial += 1
+            # A cue and the miniblock that it announces share a number.
+            trial += not result or result[-1].trial_type != "cue"
             result.append(replace(step, trial=trial))
     return tuple(result)

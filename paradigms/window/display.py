@@ -8,15 +8,17 @@ from typing import Any
 from PIL import Image, ImageColor, ImageOps
 from psychopy import logging, monitors, visual
 
-from ...data_schema.errors import OfftaskError
 from ...protocols.model import Look
 from ..display import POLL_S, Key
 from ..pacing import measure_frame_s
+from ..pictures import open_picture
 from ..screens import Item, Picture, Screen, Shape, Text
 from .keyboard import Keyboard
 from .lettering import letter
 
 _WINDOWED_PX = (1024, 640)
+_PATCH_PX = 60
+_FLASH_S = 0.05
 
 
 class WindowDisplay:
@@ -30,6 +32,7 @@ class WindowDisplay:
         distance_cm: float,
         screen: int = 0,
         fullscreen: bool = True,
+        photodiode: str = "off",
     ) -> None:
         logging.console.setLevel(logging.CRITICAL)
         self._look, self._clock = look, clock
@@ -56,11 +59,15 @@ class WindowDisplay:
         self._pixels_per_pix = 2.0 if getattr(self.window, "useRetina", False) else 1.0
         self._built: dict[tuple[Item, str], Any] = {}
         self._ahead: set[tuple[Item, str]] = set()
+        self._layers: Sequence[Screen] = ()
+        self._patches = {} if photodiode == "off" else self._make_patches(photodiode)
+        self._lit_until_s: float | None = None
         self.keyboard = Keyboard(self.window, clock)
         self.frame_s = measure_frame_s(self)
 
     def close(self) -> None:
         self._built.clear()
+        self._patches.clear()
         self.window.close()
 
     def now(self) -> float:
@@ -80,6 +87,11 @@ class WindowDisplay:
             if key not in self._built:
                 self._built[key] = self._build(*key)
             self._built[key].draw()
+        self._layers = layers
+        if self._lit_until_s is not None and self._clock() >= self._lit_until_s:
+            self._lit_until_s = None
+        if self._patches:
+            self._patches[on_flip is not None or self._lit_until_s is not None].draw()
         stamps: list[float] = []
 
         def stamp() -> None:
@@ -89,15 +101,31 @@ class WindowDisplay:
 
         self.window.callOnFlip(stamp)
         self.window.flip()
+        if on_flip and self._patches:
+            # The flip that darkens the patch is drawn a frame before it shows.
+            self._lit_until_s = stamps[0] + _FLASH_S - 1.5 * (self.frame_s or 0.0)
         if len(self._built) > len(self._ahead) + 200:
             self._built = {key: self._built[key] for key in (*self._ahead, *shown)}
         return stamps[0]
 
     def idle(self, until_s: float) -> None:
+        if self._lit_until_s is not None and self._clock() >= self._lit_until_s:
+            self.flip(self._layers)
         time.sleep(max(0.0, min(until_s - self.now(), POLL_S)))
 
     def pressed(self) -> list[Key]:
         return self.keyboard.poll()
+
+    def _make_patches(self, corner: str) -> dict[bool, Any]:
+        """Return the photodiode's patch, dark and lit."""
+        x, y = (float(side) / self._pixels_per_pix / 2 - _PATCH_PX / 2 for side in self.window.size)
+        place = (x if corner.endswith("right") else -x, y if corner.startswith("top") else -y)
+        return {
+            lit: self._shape(
+                Shape("rectangle", _PATCH_PX, color=color), 1.0, {"pos": place, "autoLog": False}
+            )
+            for lit, color in ((False, "black"), (True, "white"))
+        }
 
     def _build(self, item: Item, unit: str) -> Any:
         scale = self._scales[unit]
@@ -131,15 +159,6 @@ class WindowDisplay:
                 **common,
             )
         return visual.Rect(self.window, size=size, colorSpace="rgb255", lineWidth=2, **style, **common)
-
-
-def open_picture(file: str) -> Image.Image:
-    try:
-        with Image.open(file) as image:
-            return ImageOps.exif_transpose(image).convert("RGBA")
-    except OSError as error:
-        cause = f"The picture cannot be read ({error.strerror or 'it is damaged or no image'})."
-        raise OfftaskError(cause, "Replace it with a PNG or JPEG file.", file) from None
 
 
 def _rgb(color: str) -> tuple[int, ...]:

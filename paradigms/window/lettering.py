@@ -26,9 +26,23 @@ _PIECE = re.compile(f"[{_CJK}][、。，！？：；」』）ー]*\\s*|[^\\s{_CJ
 _NEEDS_SHAPING = re.compile("[\u0900-\u0dff\u0f00-\u109f\u1780-\u17ff]")
 
 
+def check_drawable(text: str, look: Look) -> None:
+    """Refuse a text that would come out as boxes or as wrongly joined letters."""
+    font_for(text, look)
+    if _NEEDS_SHAPING.search(text) and not features.check("raqm"):
+        raise OfftaskError(
+            f"The script of '{text[:30]}' cannot be drawn correctly without the FriBiDi library.",
+            "Install it: see 'Installation' in Pillow's documentation.",
+        )
+
+
 def letter(item: Text, pixels_per_unit: float, look: Look) -> Image.Image:
     """Return a text's coverage, 0 to 255, as an image whose centre belongs at the item's position."""
-    file = font_for(item.text, look, monospaced=bool(item.pitch))
+    try:
+        file = font_for(item.text, look, monospaced=bool(item.pitch))
+    except OfftaskError:
+        # Pre-flight has seen the protocol's texts. A letter that a participant types must not end the run.
+        file = font_for("", look)
     size = item.height * pixels_per_unit / _CAPITAL
     box = [side * pixels_per_unit for side in item.box] if item.box else [math.inf, math.inf]
     while True:
@@ -82,11 +96,6 @@ def _in_drawing_order(line: str, font: ImageFont.FreeTypeFont, right_to_left: bo
     """Join and reorder right-to-left letters where Pillow cannot, as on Windows without FriBiDi."""
     if font.layout_engine == ImageFont.Layout.RAQM or line.isascii():
         return line
-    if _NEEDS_SHAPING.search(line):
-        raise OfftaskError(
-            f"The script of '{line[:30]}' cannot be drawn correctly without the FriBiDi library.",
-            "Install it: see 'Installation' in Pillow's documentation.",
-        )
     import arabic_reshaper
     from bidi import get_display
 
