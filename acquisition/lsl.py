@@ -105,6 +105,10 @@ class MarkerOutlet(Outlet):
     def __call__(self, marker: Marker) -> None:
         self.push([marker.time_s], [[marker.encode()]])
 
+    def has_listener(self) -> bool:
+        """Tell whether a recorder is taking the markers."""
+        return self._outlet is not None and bool(self._outlet.have_consumers())
+
 
 def find_signal(name: str | None = None, timeout_s: float = 5.0) -> Stream:
     """Return the one stream with this name or source id, or else the one EEG or MEG stream."""
