@@ -47,6 +47,18 @@ class Signal(Settings):
     def _each_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return _distinct(names)
 
+    @field_validator("unit")
+    @classmethod
+    def _a_voltage(cls, unit: str) -> str:
+        if unit.strip():
+            from .importing.units import microvolts_per
+
+            if microvolts_per(unit) is None:
+                raise ValueError(
+                    'Give "uV", "mV", "V", "nV", or one step of the converter, as in "0.02235uV".'
+                )
+        return unit.strip()
+
     @field_validator("mains_hz")
     @classmethod
     def _a_grid(cls, mains_hz: float | None) -> float | None:
@@ -116,3 +128,8 @@ def load_lab(study: Path | None = None, file: Path | None = None) -> Lab:
     if file is None and study is not None and lab_file(study).exists():
         file = lab_file(study)
     return Lab() if file is None else read_settings(file, "lab set-up").validate(Lab)
+
+
+def template_file() -> Path:
+    """Return the commented file of defaults that a new study starts from."""
+    return Path(__file__).with_name("lab.toml")

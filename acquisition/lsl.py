@@ -1,7 +1,7 @@
-"""The LSL clock, outlets, and finding the amplifier."""
+"""The LSL clock, outlets, inlets, and finding the amplifier."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from ..data_schema.errors import OfftaskError, did_you_mean
@@ -18,6 +18,7 @@ _VAGUE_TYPES = ("exg", "signal", "data", "")
 #: liblsl asks known peers only after half a second, so a shorter search can miss a second candidate.
 _SEARCH_S = 1.0
 _LINGER_S = 0.2
+_PULL_SAMPLES = 1024
 
 
 def clock() -> float:
@@ -110,11 +111,65 @@ class MarkerOutlet(Outlet):
         return self._outlet is not None and bool(self._outlet.have_consumers())
 
 
+class Inlet:
+    """A connection for looking at a stream. Once it is made, no call waits."""
+
+    def __init__(self, info: Any, timeout_s: float) -> None:
+        pylsl = load_pylsl()
+        self.stream, self.lost = describe(info), False
+        self._timed_out, self._lost = pylsl.util.TimeoutError, pylsl.util.LostError
+        self._inlet = pylsl.StreamInlet(info, max_buflen=30, recover=True, as_numpy=True)
+        try:
+            #: The full `pylsl.StreamInfo`, with the channels' descriptions.
+            self.info = self._inlet.info(timeout_s)
+            self._inlet.open_stream(timeout_s)
+        except (self._timed_out, self._lost):
+            raise OfftaskError(
+                f"{self.stream} is on LSL but takes no connection.",
+                "Restart the program that sends it, and let that program through its firewall.",
+            ) from None
+
+    def chunks(self) -> Iterator[tuple[Any, Any]]:
+        """Yield all that has arrived, as samples × channels and their stamps."""
+        while not self.lost:
+            try:
+                values, stamps_s = self._inlet.pull_chunk(0.0, _PULL_SAMPLES)
+            except self._lost:
+                self.lost = True
+                return
+            if len(stamps_s):
+                yield values.copy(), stamps_s.copy()
+            if len(stamps_s) < _PULL_SAMPLES:
+                return
+
+    def offset_s(self) -> float | None:
+        """Return what brings the sender's clock to ours, once liblsl has measured it."""
+        try:
+            return self._inlet.time_correction(0.0)
+        except (self._timed_out, self._lost):
+            return None
+
+    def close(self) -> None:
+        """Disconnect."""
+        self._inlet.close_stream()
+
+
+def streams_on_lsl() -> dict[Stream, Any]:
+    """Search for a second, and return each stream with its `pylsl.StreamInfo`."""
+    return {describe(info): info for info in load_pylsl().resolve_streams(_SEARCH_S)}
+
+
+def named(seen: Sequence[Stream], name: str) -> list[Stream]:
+    """Return the streams with this name or source id; failing that, whatever the capitals."""
+    exact = [stream for stream in seen if name in (stream.name, stream.source_id)]
+    return exact or [each for each in seen if each.name.strip().casefold() == name.strip().casefold()]
+
+
 def find_signal(name: str | None = None, timeout_s: float = 5.0) -> Stream:
     """Return the one stream with this name or source id, or else the one EEG or MEG stream."""
     deadline_s = time.monotonic() + timeout_s
     while True:
-        seen = sorted(map(describe, load_pylsl().resolve_streams(_SEARCH_S)), key=str)
+        seen = sorted(streams_on_lsl(), key=str)
         if _candidates(seen, name) or time.monotonic() >= deadline_s:
             return choose_signal(seen, name)
 
@@ -122,9 +177,11 @@ def find_signal(name: str | None = None, timeout_s: float = 5.0) -> Stream:
 def _candidates(seen: Sequence[Stream], name: str | None) -> list[Stream]:
     numeric = [stream for stream in seen if stream.channel_format != "string"]
     if name:
-        exact = [stream for stream in numeric if name in (stream.name, stream.source_id)]
-        return exact or [each for each in numeric if each.name.strip().casefold() == name.strip().casefold()]
+        numeric = named(numeric, name)
     brain = [stream for stream in numeric if stream.type.casefold() in BRAIN_TYPES]
+    if name:
+        # A headset may give its name to its motion and pulse streams too.
+        return brain or numeric
     return brain or [each for each in numeric if each.is_continuous and each.type.casefold() in _VAGUE_TYPES]
 
 
