@@ -66,7 +66,7 @@ class Preflight:
             findings, shown = [*survey.settle(), self._disk(survey), *fixed], None
             with (
                 suppress(KeyboardInterrupt),
-                Live(console=console, auto_refresh=False, transient=True) as live,
+                Live(console=console, auto_refresh=False, screen=True) as live,
             ):
                 while True:
                     verdicts = [(each.check, each.level, each.channels) for each in findings]

@@ -52,7 +52,9 @@ def keyboard_finding(has_queue: bool, precise: bool | None, asked: bool, key: st
         text = f"No key press arrived in {_KEY_PATIENCE_S:g} s."
         return Finding("Keyboard", "blocking", text, "Plug in the keyboard, and click on the window.")
     heard = f"The key '{key}' arrived. " if key else ""
-    if has_queue and precise is not False:
+    if has_queue and precise is None:
+        return Finding("Keyboard", "ok", "Psychtoolbox's queue is open. `offtask check --keys` tries a key.")
+    if has_queue and precise:
         return Finding("Keyboard", "ok", f"{heard}Psychtoolbox's queue stamps each key as it goes down.")
     text = f"{heard}Keys miss Psychtoolbox's queue, so response times may be a frame late."
     remedy = "Use a keyboard plugged into this computer; on macOS, allow Input Monitoring."

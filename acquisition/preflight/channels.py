@@ -106,7 +106,7 @@ def channel_findings(
                 Finding("Channels", "blocking", f"{title}: {name_compactly(bad, names)}.", remedy, bad)
             )
     if good := sum(not fault for fault in faults.values()):
-        text = f"{good} of {len(names)} are neither flat, railed nor noisy, and have little mains hum."
+        text = f"{good} of {len(names)} pass: not flat, railed, noisy or humming."
         findings.insert(0, Finding("Channels", "ok", text))
     if any(sensor.family == "unknown" for sensor in sensors):
         text = "The stream gives no unit of voltage, so channels are only compared with each other."

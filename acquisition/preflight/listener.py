@@ -59,7 +59,8 @@ class Listener:
         heard.silent_s = clock() - self._arrived_s
         if self._chunks:
             _, values, stamps_s = zip(*self._chunks, strict=True)
-            heard.values, heard.stamps_s = np.concatenate(values), np.concatenate(stamps_s)
+            last = slice(-round(KEEP_S * self.stream.sfreq_hz), None)
+            heard.values, heard.stamps_s = np.concatenate(values)[last], np.concatenate(stamps_s)[last]
             # The least, since a busy computer only ever makes a sample later.
             lag_s = min(arrived_s - float(stamps[-1]) for arrived_s, _, stamps in self._chunks)
             heard.lag_s = lag_s - (self._offset_s or 0.0)

@@ -65,6 +65,9 @@ class Survey:
     def settle(self) -> list[Finding]:
         """Listen for two seconds, and for up to five while something looks wrong, since it may pass."""
         since_s = max((listener.since_s for listener in self._listeners.values()), default=-KEEP_S)
+        if self._listeners:
+            # What gathered while other checks ran does not show that a stream is still sending.
+            since_s = max(since_s, clock() - _LISTEN_S + 0.3)
         until_s = since_s + _LISTEN_S
         while True:
             while clock() < until_s:
