@@ -11,12 +11,12 @@ from ..data_schema.settings import Settings, read_settings
 class Monitor(Settings):
     """The participant's screen."""
 
-    width_cm: float = Field(53.0, ge=5, le=1000)
-    distance_cm: float = Field(60.0, ge=5, le=2000)
-    screen: int = Field(0, ge=0)
+    width_cm: float = Field(default=53.0, ge=5, le=1000)
+    distance_cm: float = Field(default=60.0, ge=5, le=2000)
+    screen: int = Field(default=0, ge=0)
     fullscreen: bool = True
-    refresh_hz: float | None = Field(None, ge=23, le=500)
-    display_lag_ms: float = Field(0.0, ge=-500, le=500)
+    refresh_hz: float | None = Field(default=None, ge=23, le=500)
+    display_lag_ms: float = Field(default=0.0, ge=-500, le=500)
     photodiode: Literal["off", "top-left", "top-right", "bottom-left", "bottom-right"] = "off"
 
 
@@ -36,7 +36,7 @@ class Signal(Settings):
     """The amplifier. What is left empty is taken from the stream."""
 
     stream: str = ""
-    rate_hz: float | None = Field(None, gt=0)
+    rate_hz: float | None = Field(default=None, gt=0)
     channels: tuple[str, ...] = ()
     unit: str = ""
     reference: str = ""
@@ -72,8 +72,8 @@ class Triggers(Settings):
 
     kind: Literal["off", "serial", "parallel"] = "off"
     port: str = ""
-    baud: int = Field(115200, gt=0)
-    pulse_ms: float = Field(10.0, ge=0, le=1000)
+    baud: int = Field(default=115200, gt=0)
+    pulse_ms: float = Field(default=10.0, ge=0, le=1000)
 
     @model_validator(mode="after")
     def _has_port(self) -> Self:
@@ -87,15 +87,15 @@ class Check(Settings):
     """The limits of the pre-flight check."""
 
     ignore_channels: tuple[str, ...] = ()
-    flat_uv: float = Field(0.3, ge=0)
-    noisy_uv: float = Field(50.0, gt=0)
-    noisy_ratio: float = Field(6.0, gt=1)
-    mains_uv: float = Field(100.0, gt=0)
-    mains_ratio: float = Field(25.0, gt=0)
-    railed_percent: float = Field(10.0, gt=0, le=100)
-    rate_percent: float = Field(5.0, gt=0)
-    clock_s: float = Field(1.0, gt=0)
-    spare_disk_mb: float = Field(500.0, ge=0)
+    flat_uv: float = Field(default=0.3, ge=0)
+    noisy_uv: float = Field(default=50.0, gt=0)
+    noisy_ratio: float = Field(default=6.0, gt=1)
+    mains_uv: float = Field(default=100.0, gt=0)
+    mains_ratio: float = Field(default=25.0, gt=0)
+    railed_percent: float = Field(default=10.0, gt=0, le=100)
+    rate_percent: float = Field(default=5.0, gt=0)
+    clock_s: float = Field(default=1.0, gt=0)
+    spare_disk_mb: float = Field(default=500.0, ge=0)
 
 
 class Lab(Settings):
