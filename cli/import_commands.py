@@ -19,7 +19,10 @@ def import_command(
     subject: Annotated[str, typer.Option(metavar="S", help="The participant's label, such as 01.")],
     task: Annotated[str, typer.Option(metavar="T", help="The task's label, such as sart.")],
     session: Annotated[str | None, typer.Option(metavar="N", help="The session's label.")] = None,
-    run: Annotated[int, typer.Option(metavar="N", help="The run's number.")] = 1,
+    run: Annotated[int | None, typer.Option(metavar="N", help="The run's number, 1 unless given.")] = None,
+    lab: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The set-up that gives defaults; else the study's.")
+    ] = None,
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", help="Name, type or number of the XDF stream with the EEG.")
     ] = None,
@@ -42,6 +45,7 @@ def import_command(
 ) -> None:
     """Add a recording to a BIDS study as one run."""
     from ..acquisition.importing import import_recording
+    from ..acquisition.lab import load_lab
 
     with progress_bar(f"Importing {file.name}") as progress:
         result = import_recording(
@@ -57,6 +61,7 @@ def import_command(
             overwrite=overwrite,
             line_freq_hz=line_freq,
             reference=reference,
+            lab=load_lab(study, lab),
             progress=progress,
         )
     for note in result.notes:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..data_schema.errors import OfftaskError
-from . import analysis_commands, import_commands, lab_commands, session_commands
+from . import analysis_commands, calibration_commands, import_commands, lab_commands, session_commands
 from .terminal import fail
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for group in (lab_commands, session_commands, import_commands, analysis_commands):
+for group in (lab_commands, calibration_commands, session_commands, import_commands, analysis_commands):
     app.add_typer(group.app)
 
 

@@ -1,6 +1,7 @@
 """A run's events.tsv and the sidecar that describes its columns."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,6 @@ from .recording import Event
 from .timing import CLOCK_COLUMNS
 
 _IMPORT_COLUMNS: dict[str, dict[str, Any]] = {
-    "planned_onset": {"Description": "When the event was due, on the same axis as onset", "Units": "s"},
     "sample": {"Description": "The sample nearest to the onset, from 0"},
     "marker_stream": {"Description": "Name of the stream that carried the marker"},
 }
@@ -22,6 +22,8 @@ _IMPORT_TYPES = {
     "BAD_boundary": "The recording was paused, or a stretch was cut out",
     "BAD_missing": "A channel had no value; the last one is repeated in its place",
 }
+#: What some readers take for a line's end or the file's, and halves of characters, which UTF-8 cannot hold.
+_UNWRITABLE = re.compile("[\x00-\x1f\x85\u2028\u2029\ud800-\udfff]+")
 
 
 def write_events(path: Path, events: list[Event], rate_hz: float) -> None:
@@ -45,8 +47,10 @@ def write_events(path: Path, events: list[Event], rate_hz: float) -> None:
 
 def _cell(column: str, value: Any) -> Any:
     if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-    if isinstance(value, float) and column in (*CLOCK_COLUMNS, "duration"):
+        value = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    if isinstance(value, str):
+        return _UNWRITABLE.sub(" ", value)
+    if isinstance(value, float) and column in (*CLOCK_COLUMNS, "duration", "response_time"):
         # Adding zero turns -0.0 into 0.0.
         return round(value, 6) + 0.0
     return value

@@ -11,9 +11,10 @@ from typing import Any
 import mne
 
 from ...data_schema.study import RunId
+from ..lab import Lab, load_lab
 from .channels import resolve_channels, trigger_columns
 from .commit import check_free, commit_run, stage_originals, staging_folder
-from .readers import read_recording
+from .readers import is_xdf, read_recording
 from .recording import ReadOptions, Recording
 from .run_files import Progress, write_run
 from .triggers import trigger_events
@@ -35,7 +36,7 @@ def import_recording(
     subject: str | int,
     task: str,
     session: str | int | None = None,
-    run: int = 1,
+    run: int | None = None,
     *,
     stream: str | None = None,
     unit: str | None = None,
@@ -43,6 +44,7 @@ def import_recording(
     overwrite: bool = False,
     line_freq_hz: float | None = None,
     reference: str | None = None,
+    lab: Lab | None = None,
     progress: Progress | None = None,
 ) -> ImportResult:
     """Add a recording to a BIDS study as one run, and keep the original in its ``sourcedata``.
@@ -54,7 +56,8 @@ def import_recording(
     study
         The study's folder, which is made if need be.
     subject, task, session, run
-        The run's BIDS labels.
+        The run's BIDS labels; the run is 1 unless given. They also pick the run from an XDF file that holds
+        several.
     stream
         Name, type or number of the XDF stream that holds the EEG.
     unit
@@ -65,6 +68,9 @@ def import_recording(
         Replace the run if it exists. Its original moves to ``sourcedata/.../replaced``.
     line_freq_hz, reference
         The mains frequency and the EEG's reference, for the sidecar.
+    lab
+        The set-up, by default the study's. It supplies `line_freq_hz` and `reference` where they are not
+        given, and for XDF also `stream`, `unit` and `channels`.
     progress
         Called with the samples written and their total.
 
@@ -74,20 +80,26 @@ def import_recording(
         If the file cannot be imported. The study is then as it was.
     """
     file, study = Path(file), Path(study)
-    run_id = RunId.typed(study, subject, task, session, run)
+    run_id = RunId.typed(study, subject, task, session, 1 if run is None else run)
     check_free(study, run_id, overwrite)
+    signal = (lab or load_lab(study)).signal
+    if is_xdf(file):
+        # The rest of the set-up describes the LSL stream, not what a vendor's program saves.
+        stream, unit = stream or signal.stream or None, unit or signal.unit or None
+        channels = channels or signal.channels
+    options = ReadOptions(stream, run_id.task, run, run_id.source(study, "_journal.jsonl"))
     if isinstance(channels, str):
         channels = channels.split(",")
     with _quiet():
-        recording = read_recording(file, ReadOptions(stream))
+        recording = read_recording(file, options)
         resolved, channel_notes = resolve_channels(recording, channels, unit)
         triggers, trigger_notes = trigger_events(recording, trigger_columns(recording, resolved))
         recording.events += triggers
         notes = [*recording.notes, *channel_notes, *trigger_notes, *_event_notes(recording)]
         sidecar: dict[str, Any] = {
-            "PowerLineFrequency": line_freq_hz or "n/a",
-            "EEGReference": reference or "n/a",
-            "OfftaskImport": {"OriginalName": file.name, "Notes": notes},
+            "PowerLineFrequency": line_freq_hz or signal.mains_hz or "n/a",
+            "EEGReference": reference or signal.reference or "n/a",
+            "OfftaskImport": {"OriginalName": file.name, "Notes": notes, **recording.facts},
         }
         with staging_folder(study) as staged:
             header = write_run(staged, run_id, recording, resolved, sidecar, progress)

@@ -31,6 +31,11 @@ class ReadOptions:
     """The user's choices that bear on reading. A reader ignores those that its format has no use for."""
 
     stream: str | None = None
+    #: Which of a file's runs is meant. `run` is None unless the user gave it.
+    task: str | None = None
+    run: int | None = None
+    #: Where the run's journal is, if it has one.
+    journal: Path | None = None
 
 
 @dataclass
@@ -46,6 +51,8 @@ class Recording:
     events: list[Event] = field(default_factory=list)
     #: What the user should know: assumptions, damage, anything left out.
     notes: list[str] = field(default_factory=list)
+    #: What the sidecar is to say about the run, beside the notes.
+    facts: dict[str, Any] = field(default_factory=dict)
     simulated: bool = False
     started: datetime | None = None
     manufacturer: str | None = None

@@ -27,6 +27,10 @@ READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
+def is_xdf(file: Path) -> bool:
+    return any(file.name.lower().endswith(ending) for ending in READERS if READERS[ending] is read_xdf)
+
+
 def read_recording(file: Path, options: ReadOptions) -> Recording:
     """Read a file with the reader for its name's ending."""
     try:

@@ -32,6 +32,7 @@ class Stream:
     number: int
     name: str
     kind: str
+    source_id: str
     nominal_hz: float
     is_text: bool
     channels: list[SourceChannel]
@@ -184,6 +185,7 @@ def _stream(loaded: dict[str, Any], sent_s: list[NDArray[np.float64]]) -> Stream
         number=info["stream_id"],
         name=_text(info, "name"),
         kind=_text(info, "type"),
+        source_id=_text(info, "source_id"),
         nominal_hz=float(_text(info, "nominal_srate")),
         is_text=_text(info, "channel_format") == "string",
         channels=channels + [SourceChannel()] * (n_channels - len(channels)),
