@@ -23,7 +23,8 @@ _FAR_S = 600.0
 def read_xdf(file: Path, options: ReadOptions) -> Recording:
     """Read the EEG stream, with the markers of every marker stream; of several runs, the one asked for."""
     xdf = load_streams(file)
-    signal, started, notes = _signal_stream(file, xdf.streams, options.stream), xdf.started, []
+    signal, started = _signal_stream(file, xdf.streams, options.stream), xdf.started
+    notes: list[str] = []
     markers = _marker_streams(file, xdf.streams, signal, notes)
     runs = find_runs(markers)
     run, run_notes = choose_run(file, runs, options)
