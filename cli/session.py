@@ -1,39 +1,59 @@
-"""Run a session: window, markers, recorder, and at the end the import into BIDS."""
+"""A session from pre-flight to BIDS."""
 
-import signal
-import threading
+import hashlib
+import shlex
+import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+import typer
+from filelock import FileLock, Timeout
+
 from ..acquisition.importing import import_recording
-from ..acquisition.lsl import MarkerOutlet, Stream, clock, find_signal, keep_on_this_machine
-from ..acquisition.recorder import Recorder
+from ..acquisition.lab import Lab, load_lab
+from ..acquisition.lsl import MarkerOutlet, clock, keep_on_this_machine
 from ..acquisition.simulation.amplifier import SimulatedAmplifier
 from ..data_schema.errors import OfftaskError
-from ..data_schema.markers import TEST, Journal, MarkerSink
+from ..data_schema.markers import MARKER_STREAM_NAME, Journal
 from ..data_schema.study import RunId
 from ..paradigms.display import Display, WindowlessDisplay
-from ..paradigms.registry import load_protocol
-from ..paradigms.runner import run_part, show_notice
-from ..paradigms.stage import Stage
+from ..paradigms.registry import load_protocol, paradigm_of
+from ..paradigms.rehearsal import make_schedule
+from ..paradigms.stage import Aborted, Stage
 from ..paradigms.window import open_window, require_window
 from ..protocols.model import Protocol
-from ..protocols.schedule import Part, Schedule, compile_schedule
-from .provenance import JOURNAL, RECORDING, write_provenance
-from .runs import first_run, is_taken
-from .simulation import SIMULATED_MAINS_HZ
-from .stand_ins import StandIns
+from ..protocols.schedule import Schedule
+from .live_run import Setting, record_run
+from .preflight import Clearance, clear_for_session
+from .provenance import JOURNAL, MARKERS, RECORDING
+from .runs import CHOICES, Remaining, earlier_markers, first_run, remaining
+from .stand_ins import StandIns, simulated_lab
 
 
 @dataclass
 class SessionResult:
-    """What a session left: the BIDS file of each run, notes for the experimenter, and whether it finished."""
+    """What a session left.
 
+    Attributes
+    ----------
+    completed
+        Whether all of the session is now recorded.
+    files
+        The BIDS file of each run that was added.
+    notes
+        What the experimenter should know.
+    imports
+        The commands that add runs which another program recorded.
+    """
+
+    completed: bool = True
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    completed: bool = False
+    imports: list[str] = field(default_factory=list)
 
 
 def run_session(
@@ -42,104 +62,165 @@ def run_session(
     subject: str | int,
     session: int | None = None,
     *,
+    resume: bool = False,
     simulate: bool = False,
+    manual: bool = False,
+    lab: str | Path | None = None,
     stream: str | None = None,
+    override: str | None = None,
 ) -> SessionResult:
-    """Show a protocol to a participant, record it, and add it to a BIDS study."""
+    """Show a protocol to a participant, record it, and add it to a BIDS study.
+
+    Parameters
+    ----------
+    protocol
+        A shipped protocol's name, or a TOML file.
+    study, subject, session
+        Where the runs go.
+    resume
+        Go on at the first unfinished block, as a new run.
+    simulate, manual
+        Simulate the amplifier and, unless `manual`, the participant.
+    lab
+        The set-up file; by default the study's.
+    stream
+        The amplifier's LSL stream, in place of the set-up's.
+    override
+        The reason for going on in spite of a failed check. It is stored with the data.
+    """
     study, loaded = Path(study), load_protocol(protocol)
-    schedule = compile_schedule(loaded, subject, 1 if session is None else session)
-    runs = [first_run(study, loaded, subject, session, part.task) for part in schedule.parts]
-    for run in runs:
-        if is_taken(study, run):
-            raise OfftaskError(
-                f"The study already holds {run.stem}.", "Check --subject and --session.", study
-            )
+    schedule = make_schedule(loaded, subject, session)
+    set_up = load_lab(study, Path(lab) if lab else None)
     if simulate:
         keep_on_this_machine()
-        amplifier = None
-    else:
-        require_window()
-        amplifier = find_signal(stream)
+        set_up = simulated_lab(set_up)
+    runs = [first_run(study, loaded, subject, session, part.task) for part in schedule.parts]
     result = SessionResult()
-    recorded = []
-    with _display(loaded, simulate) as display:
-        for run, part in zip(runs, schedule.parts, strict=True):
-            result.completed = _record(study, run, loaded, schedule, part, display, amplifier)
-            recorded.append(run)
-            if not result.completed:
-                break
-    for run in recorded:
-        imported = import_recording(
-            run.source(study, RECORDING),
-            study,
-            run.subject,
-            run.task,
-            run.session,
-            run.run,
-            line_freq_hz=SIMULATED_MAINS_HZ if simulate else None,
-        )
-        result.files.append(imported.path)
-        result.notes += imported.notes
+    with _alone(study, runs[0]):
+        left = remaining(study, runs, schedule, resume, simulate)
+        try:
+            if left.to_record:
+                if manual or not simulate:
+                    require_window()
+                clearance = _preflight(study, loaded, schedule, set_up, simulate, stream, override)
+                with MarkerOutlet(f"offtask-{'_'.join(runs[0].folder.parts)}") as outlet:
+                    if set_up.recording.recorder == "labrecorder":
+                        _wait_for_labrecorder(outlet)
+                    with _display(loaded, set_up, optional=simulate and not manual) as display:
+                        shared = (study, loaded, schedule, set_up, clearance, display, outlet)
+                        _record(Setting(*shared, simulate, manual), left, result)
+                stream = clearance.signal.name if clearance.signal and not simulate else None
+        finally:
+            # Only now, so that no participant waits for it.
+            started = [run for run, _ in left.to_record if run.source(study, JOURNAL).exists()]
+            for run in (*left.to_import, *started):
+                _import(study, run, set_up, stream, result)
     return result
 
 
-def _display(protocol: Protocol, simulate: bool) -> AbstractContextManager[Display]:
-    try:
-        require_window()
-    except OfftaskError:
-        return nullcontext(WindowlessDisplay(clock))
-    return open_window(protocol.screen, clock, width_cm=53, distance_cm=60, fullscreen=not simulate)
+def choose_cues(
+    protocol: str | Path, study: str | Path, subject: str | int, lab: str | Path | None = None
+) -> int:
+    """Let a participant choose a protocol's cues before the session, and return how many were chosen now."""
+    study, loaded = Path(study), load_protocol(protocol)
+    count = 0
+    with _display(loaded, load_lab(study, Path(lab) if lab else None), optional=False) as display:
+        for task in loaded.task_order:
+            run = RunId.typed(study, subject, task)
+            stage = Stage(loaded, task, display, [], history=earlier_markers(study, run))
+            known = len(stage.history)
+            try:
+                paradigm_of(loaded, task)._set_up(stage)
+            except Aborted:
+                raise OfftaskError("The choice was stopped, and nothing was saved.") from None
+            if chosen := [marker for marker in stage.history[known:] if marker.type == "selection"]:
+                file = study / "sourcedata" / run.folder / f"sub-{run.subject}_task-{task}{CHOICES}"
+                with closing(Journal(file)) as journal:
+                    for marker in chosen:
+                        journal(marker)
+                count += len(chosen)
+    return count
 
 
-def _record(
-    study: Path,
-    run: RunId,
-    protocol: Protocol,
-    schedule: Schedule,
-    part: Part,
-    display: Display,
-    amplifier: Stream | None,
-) -> bool:
-    with ExitStack() as stack:
-        outlet = stack.enter_context(MarkerOutlet(f"offtask-{run.stem}"))
-        sinks: list[MarkerSink] = [outlet]
-        stand_ins = None if amplifier else StandIns.of(run, clock())
-        if stand_ins:
-            simulated = stack.enter_context(
-                SimulatedAmplifier(stand_ins.brain, stand_ins.participant.wandering)
-            )
-            sinks.append(simulated)
-            amplifier = simulated.stream
-        assert amplifier
-        stage = Stage(protocol, part.task, display, sinks, stand_ins.participant if stand_ins else None)
-        show_notice(stage, protocol.wording.wait)
-        recorder = stack.enter_context(Recorder(run.source(study, RECORDING), [amplifier, outlet.stream]))
-        recorder.confirm(lambda: stage.mark(TEST))
-        write_provenance(study, run, protocol, schedule, simulated=bool(stand_ins))
-        sinks.append(stack.enter_context(closing(Journal(run.source(study, JOURNAL)))))
-        start_s = clock()
-        with _stopping_cleanly(stage):
-            completed = run_part(stage, part)
-        show_notice(
-            stage,
-            protocol.wording.goodbye if completed and part is schedule.parts[-1] else protocol.wording.wait,
-        )
-        if stand_ins:
-            stand_ins.write_truth(study, run, start_s, clock())
-    return completed
+def _record(setting: Setting, left: Remaining, result: SessionResult) -> None:
+    for index, (run, part) in enumerate(left.to_record):
+        later_s = sum(later.duration_s for _, later in left.to_record[index + 1 :])
+        ending = record_run(setting, run, part, later_s)
+        result.notes += ending.notes
+        result.completed = ending.completed
+        if not ending.completed:
+            return
 
 
 @contextmanager
-def _stopping_cleanly(stage: Stage) -> Iterator[None]:
-    """Let Ctrl-C and a request to terminate end the run as the abort key does."""
-
-    def stop(*_: object) -> None:
-        stage.stop_requested = True
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, stop) for number in numbers}
+def _alone(study: Path, run: RunId) -> Iterator[None]:
+    """Keep a second process off the same session. The system frees the lock of a killed one."""
+    name = hashlib.sha256(str(study.resolve() / run.folder).encode()).hexdigest()[:16]
     try:
+        lock = FileLock(Path(tempfile.gettempdir(), f"offtask-{name}.lock")).acquire(timeout=0)
+    except Timeout:
+        raise OfftaskError(
+            f"A session of sub-{run.subject} is still running.", "End it first.", study
+        ) from None
+    with lock:
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+
+
+def _preflight(
+    study: Path,
+    protocol: Protocol,
+    schedule: Schedule,
+    lab: Lab,
+    simulate: bool,
+    stream: str | None,
+    override: str | None,
+) -> Clearance:
+    if not simulate:
+        return clear_for_session(
+            protocol, schedule, lab, study, stream=stream, window=True, override=override
+        )
+    with SimulatedAmplifier(StandIns.of(RunId("check", "check"), clock()).brain, np.zeros_like) as amplifier:
+        return clear_for_session(
+            protocol, schedule, lab, study, stream=amplifier.source_id, window=False, override=override
+        )
+
+
+def _wait_for_labrecorder(outlet: MarkerOutlet) -> None:
+    typer.echo(
+        f"In LabRecorder, press Update, tick the amplifier and '{MARKER_STREAM_NAME}', and press Start.",
+        err=True,
+    )
+    while not outlet.has_listener():
+        time.sleep(0.1)
+
+
+def _display(protocol: Protocol, lab: Lab, optional: bool) -> AbstractContextManager[Display]:
+    if optional:
+        try:
+            require_window()
+        except OfftaskError:
+            return nullcontext(WindowlessDisplay(clock))
+    monitor = lab.monitor.model_dump(
+        include={"width_cm", "distance_cm", "screen", "fullscreen", "photodiode"}
+    )
+    return open_window(protocol.screen, clock, **monitor)
+
+
+def _import(study: Path, run: RunId, lab: Lab, stream: str | None, result: SessionResult) -> None:
+    recording, markers = run.source(study, RECORDING), run.source(study, MARKERS)
+    flags = ["--study", str(study), "--subject", run.subject, "--task", run.task, "--run", str(run.run)]
+    flags += ["--session", run.session] if run.session else []
+    flags += ["--markers", str(markers)] if markers.exists() else []
+    if not recording.exists():
+        result.imports.append(f"offtask import FILE {shlex.join(flags)}")
+        return
+    try:
+        imported = import_recording(
+            recording, study, run.subject, run.task, run.session, run.run, stream=stream, lab=lab
+        )
+    except (OfftaskError, OSError) as error:
+        result.notes.append(f"{run.stem} is recorded, but not yet in BIDS. {error}")
+        result.imports.append(f"offtask import {shlex.join([str(recording), *flags])}")
+    else:
+        result.files.append(imported.path)
+        result.notes += imported.notes

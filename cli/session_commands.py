@@ -14,6 +14,7 @@ ProtocolName = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A shipped
 Study = Annotated[Path, typer.Option(metavar="DIR", help="The BIDS study; it is made if need be.")]
 Subject = Annotated[str, typer.Option(metavar="S", help="The participant's label, such as 01.")]
 Session = Annotated[int | None, typer.Option(metavar="N", help="The session's number, from 1.")]
+LabFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The set-up; by default the study's.")]
 
 
 @app.command()
@@ -38,24 +39,71 @@ def plan(protocol: ProtocolName, subject: Subject, session: Session = None) -> N
 
 
 @app.command()
+def protocols(
+    copy: Annotated[str | None, typer.Option(metavar="NAME", help="Write this protocol to a file.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where; by default NAME.toml.")] = None,
+) -> None:
+    """List the shipped protocols, or copy one out."""
+    from .planning import copy_protocol, list_protocols
+
+    if copy:
+        typer.echo(copy_protocol(copy, out))
+        return
+    for row in list_protocols().itertuples():
+        typer.echo(f"{row.protocol:16}{row.sessions} x {row.minutes:2} min  {row.description}")
+
+
+@app.command()
+def choose(protocol: ProtocolName, study: Study, subject: Subject, lab: LabFile = None) -> None:
+    """Let a participant choose their cues before the session, with no recording."""
+    from .session import choose_cues
+
+    count = choose_cues(protocol, study, subject, lab)
+    typer.echo(f"Saved {count} choices." if count else "There is nothing left to choose.")
+
+
+@app.command()
 def run(
     protocol: ProtocolName,
     study: Study,
     subject: Subject,
     session: Session = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on at the unfinished block.")] = False,
     simulate: Annotated[bool, typer.Option("--simulate", help="Simulate amplifier and participant.")] = False,
+    manual: Annotated[bool, typer.Option("--manual", help="With --simulate: you press the keys.")] = False,
+    lab: LabFile = None,
     stream: Annotated[str | None, typer.Option(metavar="NAME", help="The amplifier's LSL stream.")] = None,
+    override: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Go on despite failed checks; stored with the data.")
+    ] = None,
 ) -> None:
     """Run and record a session, and add it to the study."""
     from .session import run_session
 
-    result = run_session(protocol, study, subject, session, simulate=simulate, stream=stream)
+    result = run_session(
+        protocol,
+        study,
+        subject,
+        session,
+        resume=resume,
+        simulate=simulate,
+        manual=manual,
+        lab=lab,
+        stream=stream,
+        override=override,
+    )
     for note in result.notes:
         warn(note)
     for file in result.files:
         typer.echo(f"Saved {file}")
+    for line in result.imports:
+        typer.echo(f"To add the recording to the study: {line}")
     if not result.completed:
-        raise OfftaskError("The session was stopped early.", "What was recorded is kept.")
+        raise OfftaskError(
+            "The session was stopped early, and what was recorded is kept.",
+            "To go on at the unfinished block, repeat the command with --resume.",
+        )
+    typer.echo("The session is complete.")
 
 
 @app.command()

@@ -11,15 +11,14 @@ from ..data_schema.markers import Journal, Marker
 from ..data_schema.study import RunId
 from ..paradigms.display import InstantDisplay
 from ..paradigms.registry import load_protocol
+from ..paradigms.rehearsal import make_schedule
 from ..paradigms.runner import run_part
 from ..paradigms.stage import Stage
 from ..protocols.model import Protocol
-from ..protocols.schedule import Part, Schedule, compile_schedule
-from .provenance import JOURNAL, PROTOCOL, RECORDING, SESSION, write_provenance
-from .runs import first_run, is_taken
-from .stand_ins import StandIns
-
-SIMULATED_MAINS_HZ = 50.0
+from ..protocols.schedule import Part, Schedule
+from .provenance import JOURNAL, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
+from .runs import existing_runs, first_run
+from .stand_ins import StandIns, simulated_lab
 
 
 def simulate_study(
@@ -54,11 +53,11 @@ def simulate_study(
     plans = []
     for number in range(1, subjects + 1):
         for session in range(1, loaded.sessions + 1):
-            schedule = compile_schedule(loaded, number, session)
+            schedule = make_schedule(loaded, number, session)
             for part in schedule.parts:
                 label = session if loaded.sessions > 1 else None
                 run = first_run(study, loaded, f"{number:02}", label, part.task)
-                if is_taken(study, run):
+                if existing_runs(study, run):
                     remedy = "Simulate into another folder."
                     raise OfftaskError(f"The study already holds {run.stem}.", remedy, study)
                 plans.append((run, schedule, part))
@@ -97,11 +96,11 @@ def _simulate_run(
         write_provenance(study, run, protocol, schedule, simulated={"effect": effect, "seed": seed})
         stand_ins.write_truth(study, run, markers[0].time_s, markers[-1].time_s)
         result = import_recording(
-            recording, study, run.subject, run.task, run.session, run.run, line_freq_hz=SIMULATED_MAINS_HZ
+            recording, study, run.subject, run.task, run.session, run.run, lab=simulated_lab()
         )
     except BaseException:
         # Unlike a real recording, this one can be made again.
-        for ending in (RECORDING, JOURNAL, PROTOCOL, SESSION):
+        for ending in (RECORDING, JOURNAL, PROTOCOL, PARADIGM, SESSION):
             run.source(study, ending).unlink(missing_ok=True)
         run.truth(study).unlink(missing_ok=True)
         raise

@@ -7,11 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..acquisition.lab import Lab
 from ..acquisition.simulation.brain import SimulatedBrain
 from ..data_schema.study import RunId, label_identity
 from ..data_schema.tables import write_tsv
 from ..paradigms.attention import STEP_S
 from ..paradigms.participant import SimulatedParticipant
+
+
+def simulated_lab(lab: Lab | None = None) -> Lab:
+    """Return the set-up of a simulation: the lab's monitor, in a window, and none of its other hardware."""
+    monitor = lab.monitor.model_dump(include={"width_cm", "distance_cm", "screen"}) if lab else {}
+    return Lab.model_validate({"monitor": monitor | {"fullscreen": False}, "signal": {"mains_hz": 50}})
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,8 @@ class Schedule:
 
     def digest(self) -> str:
         """Return a fingerprint that changes when any step does."""
-        return hashlib.sha256(repr(self.parts).encode()).hexdigest()
+        details = [dict(step.details) for part in self.parts for _, step in part.steps()]
+        return hashlib.sha256(repr((self.rows(), details)).encode()).hexdigest()
 
 
 def compile_schedule(protocol: Protocol, subject: str | int, session: int = 1) -> Schedule:

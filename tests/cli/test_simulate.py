@@ -4,9 +4,10 @@ import json
 import pandas as pd
 import pytest
 
+from offtask.cli.planning import copy_protocol, plan_session
 from offtask.cli.simulation import simulate_study
 from offtask.data_schema import OfftaskError
-from support import offtask, refusal
+from support import offtask, refusal, validator_errors
 from support.sessions import SHORT_DIGITS, protocol_file, read_events
 
 
@@ -37,3 +38,30 @@ def test_a_wrong_effect_leaves_nothing(tmp_path):
     message = refusal("simulate", "sart-digits", "--study", tmp_path / "s", "--subjects", 1, "--effect", -1)
     assert "effect" in message
     assert not (tmp_path / "s").exists()
+
+
+def test_shipped_protocols_are_listed_and_can_be_copied(tmp_path):
+    listed = offtask("protocols").stdout
+    assert len(listed.splitlines()) == 7 and "breath-counting 1 x 20 min" in listed
+    copy = copy_protocol("sart-search", tmp_path)
+    assert plan_session(copy, 1).equals(plan_session("sart-search", 1))
+    with pytest.raises(OfftaskError, match="exists"):
+        copy_protocol("sart-search", tmp_path)
+
+
+def test_every_paradigm_simulates_over_two_sessions(tmp_path):
+    text = 'extends = ["sart-search", "breath-counting", "five-tasks", "fa-fp-at"]\n'
+    text += 'order = ["sart", "search", "breath", "fivetasks", "fafpat"]\n'
+    shorter = {
+        "sart": "",
+        "search": "",
+        "breath": "block_s = 60",
+        "fivetasks": "miniblock_s = 2",
+        "fafpat": "rest_before_s = 0\nrest_after_s = 0",
+    }
+    text += "".join(f"[tasks.{task}]\nblocks = 1\n{more}\n" for task, more in shorter.items())
+    files = simulate_study(protocol_file(tmp_path, text), tmp_path / "study", 1)
+    assert sorted(file.name.split("_")[1:3] for file in files) == sorted(
+        [f"ses-{n}", f"task-{task}"] for n in (1, 2) for task in shorter
+    )
+    assert validator_errors(tmp_path / "study") == []

@@ -2,6 +2,7 @@ import pytest
 
 from offtask.data_schema import OfftaskError
 from offtask.paradigms.registry import load_protocol
+from offtask.protocols.words import read_words
 from support.sessions import protocol_file
 
 BASE = 'extends = "sart-digits"\n'
@@ -63,3 +64,36 @@ def test_a_file_from_notepad_reads_alike(tmp_path, encoding):
     text = BASE + '[probes.focus]\ntext = "Wo wären Sie?"\n'
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert load_protocol(tmp_path / "saved.toml") == load_protocol(protocol_file(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("base", "text", "expected"),
+    [
+        ("sart-words", "[tasks.sart]\ntrials_per_block = 20", "need 63 to 216 trials"),
+        ("sart-words", "[tasks.sart]\nnogo_per_block = 3", "each probe follows a no-go"),
+        ("sart-words", '[tasks.sart]\nwords_file = "gone.txt"', "no such file"),
+        ("sart-words", "[tasks.sart]\nfixation_s = [2, 1]", "lowest, highest"),
+        ("visual-search", '[tasks.search]\nabsent_key = "left"', "also used for tasks.search.present_key"),
+        ("fa-fp-at", '[tasks.fafpat]\nfp_folder = "gone"', "no folder"),
+        ("fa-fp-at", '[tasks.fafpat]\nat_cues = ["one"]', "1 AT cues to choose 16"),
+        ("five-tasks", '[tasks.fivetasks]\nconditions = ["sing"]', "'sing' has no text"),
+        ("breath-counting", '[tasks.breath]\nlapse_probes = ["sleepy"]', "Did you mean 'sleepiness'"),
+    ],
+)
+def test_an_impossible_design_is_refused(tmp_path, base, text, expected):
+    with pytest.raises(OfftaskError, match=expected):
+        load_protocol(protocol_file(tmp_path, f'extends = "{base}"\n{text}'))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "tür\nhaus\n".encode(),
+        "Word\r\n Tür \r\n\r\nHaus\r\ntür\r\n".encode("utf-16"),
+        "word;frequency\r\nTür;1,5\r\nHaus;2\r\n".encode("cp1252"),
+        '"Tür",,\n"Haus",,\n'.encode("utf-8-sig"),
+    ],
+)
+def test_a_word_list_as_people_save_it(tmp_path, content):
+    (tmp_path / "words.csv").write_bytes(content)
+    assert read_words(str(tmp_path / "words.csv")) == ["tür", "haus"]

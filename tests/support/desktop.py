@@ -110,6 +110,12 @@ class LiveSession:
         assert found, self.output
         return found
 
+    def until_output(self, text):
+        deadline = time.monotonic() + PATIENCE_S
+        while text not in self.output:
+            assert time.monotonic() < deadline and self.process.poll() is None, self.output
+            time.sleep(0.02)
+
     def finish(self):
         code = self.process.wait(PATIENCE_S)
         assert "Traceback" not in self.output, self.output

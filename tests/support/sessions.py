@@ -22,6 +22,24 @@ trial_s = 0.8
 rest_before_s = 0
 rest_after_s = 0
 """
+EVERY_PROBE = """
+[probes.rating]
+kind = "likert"
+text = "How alert are you?"
+points = 5
+labels = ["Not at all", "Somewhat", "Very"]
+[probes.pick]
+kind = "choice"
+text = "Were you aware of it?"
+options = ["Yes", "No"]
+[probes.slide]
+kind = "slider"
+text = "How vivid was it?"
+labels = ["Faint", "Vivid"]
+[probes.say]
+kind = "text"
+text = "What were you thinking about?"
+"""
 
 
 def protocol_file(folder, text, name="protocol.toml"):
