@@ -38,6 +38,22 @@ class ReadOptions:
     journal: Path | None = None
 
 
+@dataclass(frozen=True)
+class Physio:
+    """Another stream, evenly sampled on the signal's time axis, where its first sample is at `start_s`."""
+
+    #: A BIDS label that no other stream of the run has.
+    label: str
+    stream: str
+    channels: list[SourceChannel]
+    rate_hz: float
+    start_s: float
+    n_samples: int
+    #: What was not recorded is NaN.
+    read: BlockReader
+    manufacturer: str | None = None
+
+
 @dataclass
 class Recording:
     """An evenly sampled signal. Its events are in seconds, with sample `k` at ``k / rate_hz``."""
@@ -58,6 +74,7 @@ class Recording:
     manufacturer: str | None = None
     highpass_hz: float | None = None
     lowpass_hz: float | None = None
+    physio: list[Physio] = field(default_factory=list)
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         """Yield the start and stop of stretches that cover the signal and take little memory."""
