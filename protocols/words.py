@@ -21,6 +21,8 @@ def read_words(file: str) -> list[str]:
     elif header := next((index + 1 for index, line in enumerate(lines[:3]) if line.lower() in _HEADERS), 0):
         lines = lines[header:]
     words = list(dict.fromkeys(line.lower() for line in lines if line))
+    if odd := [word for word in words if not word.isprintable() or not any(map(str.isalpha, word))]:
+        raise OfftaskError(f"{odd[0]!r} is not a word.", "Remove it.", path)
     if len(words) < 2:
         raise OfftaskError("The list has fewer than two words.", "Put one word on each line.", path)
     return words

@@ -97,3 +97,9 @@ def test_an_impossible_design_is_refused(tmp_path, base, text, expected):
 def test_a_word_list_as_people_save_it(tmp_path, content):
     (tmp_path / "words.csv").write_bytes(content)
     assert read_words(str(tmp_path / "words.csv")) == ["tür", "haus"]
+
+
+def test_a_list_of_numbers_is_no_word_list(tmp_path):
+    (tmp_path / "words.csv").write_text("frequency\n1.5\n2\n")
+    with pytest.raises(OfftaskError, match="is not a word"):
+        read_words(str(tmp_path / "words.csv"))
