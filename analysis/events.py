@@ -1,28 +1,18 @@
 """Read a run's events.tsv, however it was edited, into typed columns."""
 
 import re
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from ..data_schema.errors import OfftaskError
-from ..data_schema.events import COLUMNS
+from ..data_schema.events import COLUMNS, plain
 from ..data_schema.tables import find_column, is_missing, numbers, read_table
 from .runs import Run
 
 _NUMBERS = ("onset", "duration", "response_time", "scale_points")
 _TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "correct")
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
-
-
-@lru_cache(maxsize=4096, typed=True)
-def plain(value: object) -> str:
-    """Return a cell as it is compared: ``5``, ``5.0`` and ``05``, or ``Go`` and ``go``, are one."""
-    text = " ".join(str(value).split()).casefold().replace("−", "-")
-    if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?", text):
-        return f"{float(text.replace(',', '.')):.12g}"
-    return text
 
 
 def read_events(run: Run) -> pd.DataFrame:

@@ -39,6 +39,19 @@ def import_command(
     reference: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The EEG's reference, for the sidecar.")
     ] = None,
+    markers: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.xdf", help="offtask's markers, to align with FILE by its trigger codes."),
+    ] = None,
+    empty_room: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The empty-room recording to link with a MEG run.")
+    ] = None,
+    geometry: Annotated[
+        Path | None, typer.Option(metavar="FILE.fif", help="Sensor geometry for MEG that came over LSL.")
+    ] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="MAP", help="A TOML file or table that says what the codes mean.")
+    ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the run; its original stays in sourcedata.")
     ] = False,
@@ -62,6 +75,10 @@ def import_command(
             line_freq_hz=line_freq,
             reference=reference,
             lab=load_lab(study, lab),
+            markers=markers,
+            empty_room=empty_room,
+            geometry=geometry,
+            events=events,
             progress=progress,
         )
     for note in result.notes:

@@ -1,11 +1,13 @@
 """The `offtask` command. Heavy libraries are imported inside the commands, so that --help is quick."""
 
+import pkgutil
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import typer
 
 from ..data_schema.errors import OfftaskError
-from . import analysis_commands, calibration_commands, import_commands, lab_commands, session_commands
 from .terminal import fail
 
 app = typer.Typer(
@@ -15,8 +17,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for group in (lab_commands, calibration_commands, session_commands, import_commands, analysis_commands):
-    app.add_typer(group.app)
+# --help lists the commands in the order of a study's work; a group that is not named here comes last.
+_ORDER = ("lab", "calibration", "session", "record", "inspect", "import", "analysis", "export")
+_modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+_groups = [name.removesuffix("_commands") for name in _modules if name.endswith("_commands")]
+for _group in sorted(_groups, key=lambda name: (*_ORDER, name).index(name)):
+    app.add_typer(import_module(f".{_group}_commands", __package__).app)
 
 
 def main() -> None:

@@ -1,6 +1,8 @@
 """The columns of events.tsv, and how markers become its rows."""
 
+import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from .markers import TEST, UPDATE, Marker
@@ -26,6 +28,9 @@ TRIAL_TYPES = {
     "run_end": "The run was completed",
     "abort": "The run was stopped early",
 }
+
+#: The column that says why an event map gave a question no answer.
+UNASSIGNED = "unassigned"
 
 #: Sidecar descriptions, in the order that columns take in events.tsv.
 COLUMNS: dict[str, dict[str, Any]] = {
@@ -54,6 +59,15 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "run_task": {"Description": "Label of the task that starts here"},
     "marker_seq": {"Description": "Sequence number of the marker, which names the event across imports"},
 }
+
+
+@lru_cache(maxsize=4096, typed=True)
+def plain(value: object) -> str:
+    """Return a cell as it is compared: ``5``, ``5.0`` and ``05``, or ``Go`` and ``go``, are one."""
+    text = " ".join(str(value).split()).casefold().replace("−", "-")
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]?\d+)?", text):
+        return f"{float(text.replace(',', '.')):.12g}"
+    return text
 
 
 def marker_rows(markers: Iterable[Marker]) -> list[dict[str, Any]]:

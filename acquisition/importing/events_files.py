@@ -16,6 +16,8 @@ from .timing import CLOCK_COLUMNS
 _IMPORT_COLUMNS: dict[str, dict[str, Any]] = {
     "sample": {"Description": "The sample nearest to the onset, from 0"},
     "marker_stream": {"Description": "Name of the stream that carried the marker"},
+    "event_code": {"Description": "The code in the recording, before the event map was applied"},
+    "unassigned": {"Description": "Why the answers after the probe could not be given to its questions"},
 }
 _IMPORT_TYPES = {
     "BAD_dropout": "Samples were lost; the last value is repeated in their place",
