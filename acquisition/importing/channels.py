@@ -10,16 +10,19 @@ import numpy as np
 
 from ...data_schema.errors import OfftaskError, did_you_mean
 from .recording import Recording, SourceChannel
-from .units import fitting_unit, is_plausible, microvolts_per, swings
+from .units import fitting_unit, is_bare_power, is_plausible, microvolts_per, swings
+
+#: MNE's montage whose names and positions are the standard.
+TEMPLATE = "colin27_1005"
 
 _VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
 #: Tried in order on a channel's name, then on the type that its file states. Keys are MNE's channel types.
 _KIND_PATTERNS = {
-    "stim": r"^(status|stim|sti ?\d+|trig(ger)?s? ?\d*|trg|markers?|events?|ttl)$",
-    "eog": r"eog",
+    "stim": r"^(status|stim|sti ?\d+|sti|trg|(trig(ger)?s?|markers?|events?|ttl|stim)[ _-]?(\d+|channel|in)?)$",
+    "eog": r"eog|^([hv]eo[lru]?|[lr]oc|[ls]o[12]|io[12])(-\w+)?$",
     "ecg": r"e[ck]g",
     "emg": r"emg",
-    "resp": r"^resp|breath",
+    "resp": r"^resp(?!ons)|breath",
     "misc": r"aux|misc|count|sample|packet|time|^(acc|gyr|ppg|gsr|eda|erg|temp(?!oral)|plet|batt|bip|photo)"
     r"|^exg ?\d+$|^(a1-a2|a2-a1|m1-m2|m2-m1)$",
 }
@@ -56,7 +59,7 @@ def resolve_channels(
         )
     plain = {index: _plain_name(source.label) or f"ch{index + 1}" for index, source in sources.items()}
     present = {name.casefold() for name in plain.values()}
-    has_cap = any(_is_electrode(name) and not _stated_kind(name) for name in present)
+    has_cap = any(_is_electrode(name) and not stated_kind(name) for name in present)
     channels: list[Channel] = []
     for index, source in sources.items():
         name = _standard_name(plain[index], present)
@@ -82,14 +85,19 @@ def trigger_columns(recording: Recording, channels: list[Channel]) -> list[int]:
     return [
         index
         for index, source in enumerate(recording.channels)
-        if kinds.get(index, _stated_kind(source.label, source.kind)) == "stim"
+        if kinds.get(index, stated_kind(source.label, source.kind)) == "stim"
     ]
 
 
 @cache
 def _standard_names() -> dict[str, str]:
-    names = mne.channels.make_standard_montage("colin27_1005").ch_names
+    names = mne.channels.make_standard_montage(TEMPLATE).ch_names
     return {name.casefold(): name for name in names}
+
+
+def template_name(label: str) -> str | None:
+    """Return the 10-05 name that a label stands for, if any."""
+    return _standard_names().get(_plain_name(label).casefold())
 
 
 def _plain_name(label: str) -> str:
@@ -109,7 +117,7 @@ def _standard_name(name: str, present: set[str]) -> str:
     return _standard_names().get(key, name)
 
 
-def _stated_kind(*words: str) -> str | None:
+def stated_kind(*words: str) -> str | None:
     """Return the type other than EEG that the first telling word points to."""
     for word in words:
         for kind, pattern in _KIND_PATTERNS.items():
@@ -127,7 +135,7 @@ def _is_electrode(name: str) -> bool:
 
 def _kind(name: str, source: SourceChannel, has_cap: bool) -> str:
     # The name comes first: headsets state EEG for all they send.
-    if kind := _stated_kind(name, source.kind):
+    if kind := stated_kind(name, source.kind):
         return kind
     # Beside channels that are plainly electrodes, one with an unknown name is some other sensor.
     return "eeg" if source.kind.strip().casefold() == "eeg" or _is_electrode(name) or not has_cap else "misc"
@@ -166,6 +174,8 @@ def _with_units(
     sizes_uv = {channel: microvolts_per(stated[channel]) for channel in channels if channel.kind != "stim"}
     electrodes = [channel for channel in channels if channel.kind in _VOLTAGE_KINDS]
     eeg = [channel for channel in channels if channel.kind == "eeg"]
+    # A bare power of ten scales the channel's SI unit, which is the volt only for an electrode.
+    sizes_uv |= {one: None for one in channels if one not in electrodes and is_bare_power(stated[one])}
     swing, integers = swings(recording)
 
     def typical(values: list[float]) -> float:
@@ -179,7 +189,9 @@ def _with_units(
             )
         if other := [stated[channel] for channel in eeg if sizes_uv[channel] not in (None, size_uv)]:
             notes.append(f"The file states the unit {other[0]}; {unit} is used, as asked.")
-        sizes_uv |= dict.fromkeys(electrodes, size_uv)
+        # An ECG in mV beside an EEG with a wrong or missing unit has a unit of its own.
+        alike = {None, *(sizes_uv[channel] for channel in eeg)}
+        sizes_uv |= {channel: size_uv for channel in electrodes if sizes_uv[channel] in alike}
     elif missing := [channel for channel in electrodes if sizes_uv[channel] is None]:
         which = _some([channel.name for channel in missing])
         known = {sizes_uv[channel]: stated[channel] for channel in eeg if sizes_uv[channel]}
@@ -209,16 +221,26 @@ def _with_units(
     def scaled(channel: Channel) -> Channel:
         if size_uv := sizes_uv.get(channel):
             return replace(channel, unit="µV", scale=size_uv)
-        return channel if channel.kind == "stim" else replace(channel, unit=stated[channel] or "n/a")
+        if channel.kind == "stim" or is_bare_power(stated[channel]):
+            return channel
+        return replace(channel, unit=stated[channel] or "n/a")
 
-    swing_uv = typical([swing[channel.index] * scaled(channel).scale for channel in eeg])
+    swings_uv = {channel.name: swing[channel.index] * scaled(channel).scale for channel in eeg}
+    swing_uv = typical(list(swings_uv.values()))
     if not swing_uv:
         notes.append("The EEG is flat. Check that the amplifier was connected.")
     elif not is_plausible(swing_uv):
         notes.append(
-            f"The EEG swings by about {swing_uv:.2g} µV, which is implausible. "
+            f"The EEG swings by about {float(f'{swing_uv:.2g}'):g} µV, which is implausible. "
             "Check the electrodes, or correct the unit with --unit."
         )
+    elif odd := [name for name, size in swings_uv.items() if size and not 0.02 < size / swing_uv < 50]:
+        notes.append(
+            f"The amplitude of {_some(odd)} is implausible: over 50 times off the other channels' "
+            f"{swing_uv:.3g} µV. Check the electrodes."
+        )
+    if swing_uv and (flat := [name for name, size in swings_uv.items() if not size]):
+        notes.append(f"The signal is flat in {_some(flat)}. Leave unused inputs out with --channels.")
     return [scaled(channel) for channel in channels]
 
 

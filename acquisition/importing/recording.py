@@ -90,4 +90,5 @@ def event(onset_s: float, trial_type: str, duration_s: float = 0.0) -> Event:
 
 def code_text(code: float) -> str:
     """Spell a numeric marker, so that 2 and 2.0 are the same event."""
-    return str(int(code)) if float(code).is_integer() else f"{code:.7g}"
+    # NumPy gives the shortest text that tells a number from its neighbours of the same precision.
+    return str(int(code)) if float(code).is_integer() else str(code)

@@ -15,6 +15,8 @@ from ...data_schema.tables import read_table, write_tsv
 from ...data_schema.text import read_json
 from .channels import Channel
 from .events_files import write_events
+from .physio import write_physio
+from .positions import write_positions
 from .recording import Recording
 
 Progress = Callable[[int, int], None]
@@ -49,6 +51,9 @@ def write_run(
     _complete_channels(header.with_name(f"{run.stem}_channels.tsv"), recording, channels)
     if recording.events:
         write_events(header.with_name(f"{run.stem}_events.tsv"), recording.events, recording.rate_hz)
+    for physio in recording.physio:
+        write_physio(header.parent, run.stem, physio)
+    write_positions(root, run, channels)
     return header
 
 
@@ -76,9 +81,13 @@ def _write_signal(
     )
     columns = [channel.index for channel in channels]
     scales = np.array([channel.scale for channel in channels])
+    # Each of these steps copies the block, and most recordings need neither.
+    picks, rescales = columns != list(range(len(recording.channels))), (scales != 1).any()
     with header.with_suffix(".eeg").open("wb") as file:
         for start, stop in recording.blocks():
-            block = recording.read(start, stop)[:, columns] * scales
+            block = recording.read(start, stop)
+            block = block[:, columns] if picks else block
+            block = block * scales if rescales else block
             file.write(np.ascontiguousarray(block, dtype="<f4").data)
             if progress:
                 progress(stop, recording.n_samples)

@@ -1,6 +1,8 @@
 """Units of voltage: how files spell them, and which one fits a signal's size."""
 
 import re
+import unicodedata
+from decimal import Decimal
 
 import numpy as np
 
@@ -10,15 +12,40 @@ from .recording import Recording
 #: than a factor of 1000, so at most one of µV, mV and V can fit a signal.
 PLAUSIBLE_UV = (0.5, 400.0)
 
-_PREFIXES_UV = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
-_VOLTAGE = re.compile(r"(\d*\.?\d+(?:e[-+]?\d+)?)?[ *]*(|m|milli|u|μ|micro|n|nano)[ -]?v(?:olts?)?")
+_PREFIXES_UV = {
+    "": 1e6,
+    **dict.fromkeys(("m", "milli"), 1e3),
+    **dict.fromkeys(("u", "μ", "mu", "mc", "micro", "mikro"), 1.0),
+    **dict.fromkeys(("n", "nano"), 1e-3),
+}
+_VOLTAGE = re.compile(rf"(\d*\.?\d+(?:e[-+]?\d{{1,2}})?)?[ *]*({'|'.join(_PREFIXES_UV)})[ _-]?v(?:olts?)?")
+#: MNE-LSL states a unit as its exponent alone.
+_EXPONENT = re.compile(r"0|-[369]")
+_POWER = re.compile(r"1(?:\.0*)?e-0?[369]|0\.(?:000){0,2}001")
+
+
+def _plain(unit: str) -> str:
+    # The micro sign in UTF-8 as Latin-1 shows it. Normalising turns it into mu, and superscripts into digits.
+    unit = re.sub("10(?=[⁻⁰¹²³⁴-⁹])", "10^", unit.replace("Âµ", "µ").replace("Î¼", "µ"))
+    unit = unicodedata.normalize("NFKC", unit).casefold().replace("\N{MINUS SIGN}", "-")
+    unit = re.sub(r"[][(){}]", "", unit).replace(",", ".").strip()
+    unit = re.sub(r"(?<=\d) ?[x*\N{MULTIPLICATION SIGN}] ?10(\^|\*\*)", "e", unit)
+    return re.sub(r"^(10(\^|\*\*)|10(?=-\d)|e(?=-\d))", "1e", unit)
+
+
+def is_bare_power(unit: str) -> bool:
+    """Tell whether a unit is only a power of ten, as ``-6`` and ``1e-6`` are."""
+    return bool(_EXPONENT.fullmatch(_plain(unit)) or _POWER.fullmatch(_plain(unit)))
 
 
 def microvolts_per(unit: str) -> float | None:
-    """Return the size of a unit such as ``mV``, ``microvolts`` or ``0.02 uV``, or None for no voltage."""
-    # Case folding also turns the micro sign into the Greek letter.
-    if match := _VOLTAGE.fullmatch(unit.strip().casefold()):
-        return float(match[1] or 1) * _PREFIXES_UV[match[2]] or None
+    """Return the size of a unit such as ``mV``, ``10^-6 V``, ``-6`` or ``0.02 uV``; None for no voltage."""
+    unit = _plain(unit)
+    if is_bare_power(unit):
+        unit = f"1e{unit}v" if _EXPONENT.fullmatch(unit) else f"{unit}v"
+    if match := _VOLTAGE.fullmatch(unit):
+        # In decimal, so that 1e-9 V is exactly the size of nV.
+        return float(Decimal(match[1] or 1) * Decimal(str(_PREFIXES_UV[match[2]]))) or None
     return None
 
 

@@ -1,0 +1,98 @@
+"""Template positions for electrodes with 10-05 names. The runs of a session share them, as BIDS asks."""
+
+import shutil
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+
+from ...data_schema.atomic import write_json
+from ...data_schema.errors import OfftaskError
+from ...data_schema.study import RunId
+from ...data_schema.tables import read_table, write_tsv
+from ...data_schema.text import read_json
+from .channels import TEMPLATE, Channel
+
+#: Caps that number their electrodes (A1 ... D32) hit a few 10-05 names by chance.
+_LEAST_SHARE = 2 / 3
+_NOT_MEASURED = f"Template positions, not measured on this participant: MNE-Python's {TEMPLATE} montage."
+
+
+@cache
+def _template() -> dict[str, Any]:
+    return dict(mne.channels.transform_to_head(mne.channels.make_standard_montage(TEMPLATE)).get_positions())
+
+
+def placed(channels: list[Channel]) -> list[str]:
+    """Return the EEG channels that get a position: none, unless most have a 10-05 name."""
+    eeg = [channel.name for channel in channels if channel.kind == "eeg"]
+    known = [name for name in eeg if name in _template()["ch_pos"]]
+    return known if len(known) >= _LEAST_SHARE * len(eeg) else []
+
+
+def _path(root: Path, run: RunId, ending: str) -> Path:
+    return root / run.folder / "eeg" / "_".join([*run.folder.parts, "space-CapTrak", ending])
+
+
+def write_positions(root: Path, run: RunId, channels: list[Channel]) -> None:
+    """Write electrodes.tsv and its sidecars below a staging folder, where the names allow."""
+    if not (names := placed(channels)):
+        return
+
+    def metres(point: Any) -> list[float]:
+        return [round(float(value), 6) + 0.0 for value in point]
+
+    template = _template()
+    rows = [[name, *metres(template["ch_pos"][name])] for name in names]
+    write_tsv(_path(root, run, "electrodes.tsv"), pd.DataFrame(rows, columns=["name", "x", "y", "z"]))
+    write_json(_path(root, run, "electrodes.json"), {"name": {"Description": f"10-05 name. {_NOT_MEASURED}"}})
+    landmarks = {"NAS": template["nasion"], "LPA": template["lpa"], "RPA": template["rpa"]}
+    write_json(
+        _path(root, run, "coordsystem.json"),
+        {
+            "EEGCoordinateSystem": "CapTrak",
+            "EEGCoordinateUnits": "m",
+            "EEGCoordinateSystemDescription": f"{_NOT_MEASURED} "
+            "x runs from the left preauricular point to the right one, y to the nasion, and z upwards.",
+            "AnatomicalLandmarkCoordinates": {name: metres(point) for name, point in landmarks.items()},
+            "AnatomicalLandmarkCoordinateSystem": "CapTrak",
+            "AnatomicalLandmarkCoordinateUnits": "m",
+            "AnatomicalLandmarkCoordinateSystemDescription": _NOT_MEASURED,
+        },
+    )
+
+
+def stage_positions(study: Path, staged: Path, run: RunId) -> list[Path]:
+    """Return the files below ``staged/shared`` that add the run's electrodes to the session's.
+
+    Positions from elsewhere, as from a digitiser, are never touched or mixed with the template's.
+    """
+    if not (new := _path(staged, run, "electrodes.tsv")).is_file():
+        return []
+    existing, target = _path(study, run, "electrodes.tsv"), _path(staged / "shared", run, "electrodes.tsv")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if not (found := list(existing.parent.glob("*_electrodes.tsv"))):
+        if any(not _is_ours(path) for path in existing.parent.glob("*_coordsystem.json")):
+            return []
+        # The table goes last: without its coordinate system it is invalid.
+        endings = ("coordsystem.json", "electrodes.json", "electrodes.tsv")
+        return [
+            shutil.copyfile(_path(staged, run, end), _path(staged / "shared", run, end)) for end in endings
+        ]
+    if found != [existing] or not _is_ours(_path(study, run, "coordsystem.json")):
+        return []
+    table, rows = read_table(existing, ["name"]), read_table(new, ["name"])
+    rows = rows[~rows["name"].isin(table["name"])]
+    if rows.empty:
+        return []
+    write_tsv(target, pd.concat([table, rows], ignore_index=True))
+    return [target]
+
+
+def _is_ours(coordsystem: Path) -> bool:
+    try:
+        return _NOT_MEASURED in str(read_json(coordsystem).get("EEGCoordinateSystemDescription"))
+    except OfftaskError:
+        return False
