@@ -18,7 +18,7 @@ TEMPLATE = "colin27_1005"
 _VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
 #: Tried in order on a channel's name, then on the type that its file states. Keys are MNE's channel types.
 _KIND_PATTERNS = {
-    "stim": r"^(status|stim|sti ?\d+|sti|trg|(trig(ger)?s?|markers?|events?|ttl|stim)[ _-]?(\d+|channel|in)?)$",
+    "stim": r"^(status|sti ?\d*|trg|(trig(ger)?s?|markers?|events?|ttl|stim)[ _-]?(\d+|channel|in)?)$",
     "eog": r"eog|^([hv]eo[lru]?|[lr]oc|[ls]o[12]|io[12])(-\w+)?$",
     "ecg": r"e[ck]g",
     "emg": r"emg",

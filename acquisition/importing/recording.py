@@ -45,6 +45,7 @@ class Physio:
     #: A BIDS label that no other stream of the run has.
     label: str
     stream: str
+    stream_number: int
     channels: list[SourceChannel]
     rate_hz: float
     start_s: float

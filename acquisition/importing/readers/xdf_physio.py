@@ -53,6 +53,7 @@ def add_physio(
         Physio(
             label=_label(stream, {physio.label for physio in recording.physio}),
             stream=stream.name,
+            stream_number=stream.number,
             channels=[SourceChannel(one.label, one.kind or stream.kind, one.unit) for one in channels],
             rate_hz=rate_hz,
             start_s=start_s + first / rate_hz,
@@ -69,7 +70,7 @@ def _regular(
     stream: XdfStream, timeline: Timeline, file: Path, notes: list[str]
 ) -> tuple[float, float, int, BlockReader]:
     """Keep every value, and state the rate as the signal's clock counts it, so that the two do not drift."""
-    own = fit_timeline(stream.stamps_s, stream.nominal_hz, file)
+    own = fit_timeline(stream.stamps_s, stream.nominal_hz, file, stream.after_damage)
     clock_s = stream.stamps_s[np.linspace(0, stream.n_samples - 1, 200).astype(int)]
     own_s, run_s = own.onsets_s(clock_s), timeline.onsets_s(clock_s)
     stretch, start_s = np.polyfit(own_s, run_s, 1)
@@ -77,17 +78,11 @@ def _regular(
         raise OfftaskError("its time stamps do not advance")
     if (off_s := np.abs(start_s + stretch * own_s - run_s).max()) > max(1 / own.rate_hz, 0.02):
         notes.append(f"Its clock is uneven, so its physio file is up to {off_s:.3f} s off the signal.")
-    gaps = [
-        (round(row["onset"] * own.rate_hz), round(row["duration"] * own.rate_hz)) for row in own.dropouts()
-    ]
-    if gaps:
-        notes.append(
-            f"{sum(length for _, length in gaps)} sample(s) were lost, and are n/a in its physio file."
-        )
-    recorded = np.ones(own.n_samples, dtype=bool)
-    for first, length in gaps:
-        recorded[first : first + length] = False
-    rows = np.minimum(np.cumsum(recorded) - 1, stream.n_samples - 1)
+    if lost := own.n_samples - stream.n_samples:
+        notes.append(f"{lost} sample(s) were lost, and are n/a in its physio file.")
+    recorded = np.zeros(own.n_samples, dtype=bool)
+    recorded[own.places] = True
+    rows = np.cumsum(recorded) - 1
 
     def read(start: int, stop: int) -> NDArray[np.number]:
         block = _rows(stream, rows[start:stop])
