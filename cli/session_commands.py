@@ -113,10 +113,13 @@ def simulate(
     subjects: Annotated[int, typer.Option(metavar="N", help="How many participants.")],
     effect: Annotated[float, typer.Option(metavar="X", help="0: no signal; 1: realistic.")] = 1.0,
     seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other people.")] = 0,
+    meg: Annotated[bool, typer.Option("--meg", help="306-channel MEG in place of EEG.")] = False,
 ) -> None:
     """Make a simulated study, with no window and no waiting."""
     from .simulation import simulate_study
 
     with progress_bar("Simulating") as progress:
-        files = simulate_study(protocol, study, subjects, effect=effect, seed=seed, progress=progress)
+        files = simulate_study(
+            protocol, study, subjects, effect=effect, seed=seed, meg=meg, progress=progress
+        )
     typer.echo(f"Added {len(files)} simulated run{'s' * (len(files) > 1)} to {study}")

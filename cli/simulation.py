@@ -1,14 +1,18 @@
 """Make whole simulated studies without waiting."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ..acquisition.importing import import_recording
+from ..acquisition.simulation.meg import SimulatedMeg, check_gains
+from ..acquisition.simulation.meg_recording import write_empty_room, write_marker_xdf, write_vendor_fif
 from ..acquisition.simulation.offline import write_simulated_xdf
+from ..data_schema.atomic import write_json
 from ..data_schema.errors import OfftaskError
 from ..data_schema.markers import Journal, Marker
-from ..data_schema.study import RunId
+from ..data_schema.study import RunId, bids_label, label_identity
 from ..paradigms.display import InstantDisplay
 from ..paradigms.registry import load_protocol
 from ..paradigms.rehearsal import make_schedule
@@ -16,9 +20,11 @@ from ..paradigms.runner import run_part
 from ..paradigms.stage import Stage
 from ..protocols.model import Protocol
 from ..protocols.schedule import Part, Schedule
-from .provenance import JOURNAL, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
+from .provenance import JOURNAL, MARKERS, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
 from .runs import existing_runs, first_run
 from .stand_ins import StandIns, simulated_lab
+
+_MEG = "_meg.fif"
 
 
 def simulate_study(
@@ -28,6 +34,8 @@ def simulate_study(
     *,
     effect: float = 1.0,
     seed: int = 0,
+    meg: bool = False,
+    gains: Mapping[str, Mapping[str, float]] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
     """Add simulated participants 01, 02, … to a BIDS study, and return the files of their runs.
@@ -44,12 +52,24 @@ def simulate_study(
         How strongly signal and behaviour follow the hidden state: 0 is not at all, 1 is realistic.
     seed
         Another seed gives other people.
+    meg
+        Record 306-channel MEG in place of EEG.
+    gains
+        For MEG, how strongly a participant shows a contrast, as in ``{"01": {"FP-FA": 1.4, "AT-FA": 0.2}}``.
+        A gain that is not given is drawn around 1.
     progress
         Called with the runs done and their total.
     """
     study, loaded = Path(study), load_protocol(protocol)
     if subjects < 1:
         raise OfftaskError(f"A study cannot have {subjects} participants.", "Give --subjects 1 or more.")
+    own_gains = {label_identity(bids_label(who, "subject")): each for who, each in (gains or {}).items()}
+    if own_gains and not meg:
+        raise OfftaskError("Gains apply to MEG only.", "Simulate MEG, or give none.")
+    for who, each in own_gains.items():
+        if not who.isdigit() or not 1 <= int(who) <= subjects:
+            raise OfftaskError(f"There is no participant {who} to give gains to.", f"Use 1 to {subjects}.")
+        check_gains(each)
     plans = []
     for number in range(1, subjects + 1):
         for session in range(1, loaded.sessions + 1):
@@ -67,7 +87,8 @@ def simulate_study(
         if progress:
             progress(len(files), len(plans))
         earlier = history.get(run.subject, [])
-        file, markers = _simulate_run(study, run, loaded, schedule, part, effect, seed, earlier)
+        meg_gains = own_gains.get(label_identity(run.subject), {}) if meg else None
+        file, markers = _simulate_run(study, run, loaded, schedule, part, effect, seed, earlier, meg_gains)
         history = {run.subject: earlier + markers}
         files.append(file)
     return files
@@ -82,26 +103,51 @@ def _simulate_run(
     effect: float,
     seed: int,
     history: Iterable[Marker],
+    meg_gains: Mapping[str, float] | None,
 ) -> tuple[Path, list[Marker]]:
     display = InstantDisplay()
     stand_ins = StandIns.of(run, display.now(), effect, seed)
     markers: list[Marker] = []
     run_part(Stage(protocol, part.task, display, [markers.append], stand_ins.participant, history), part)
-    recording = run.source(study, RECORDING)
     try:
-        write_simulated_xdf(recording, stand_ins.brain, markers, stand_ins.participant.wandering)
         with closing(Journal(run.source(study, JOURNAL))) as journal:
             for marker in markers:
                 journal(marker)
         write_provenance(study, run, protocol, schedule, simulated={"effect": effect, "seed": seed})
         stand_ins.write_truth(study, run, markers[0].time_s, markers[-1].time_s)
-        result = import_recording(
-            recording, study, run.subject, run.task, run.session, run.run, lab=simulated_lab()
-        )
+        if meg_gains is None:
+            file = _record_eeg(study, run, stand_ins, markers)
+        else:
+            file = _record_meg(study, run, stand_ins, markers, meg_gains)
     except BaseException:
         # Unlike a real recording, this one can be made again.
-        for ending in (RECORDING, JOURNAL, PROTOCOL, PARADIGM, SESSION):
+        for ending in (RECORDING, _MEG, MARKERS, JOURNAL, PROTOCOL, PARADIGM, SESSION):
             run.source(study, ending).unlink(missing_ok=True)
         run.truth(study).unlink(missing_ok=True)
+        run.truth(study).with_suffix(".json").unlink(missing_ok=True)
         raise
-    return result.path, markers
+    return file, markers
+
+
+def _record_eeg(study: Path, run: RunId, stand_ins: StandIns, markers: list[Marker]) -> Path:
+    file = run.source(study, RECORDING)
+    write_simulated_xdf(file, stand_ins.brain, markers, stand_ins.participant.wandering)
+    return import_recording(
+        file, study, run.subject, run.task, run.session, run.run, lab=simulated_lab()
+    ).path
+
+
+def _record_meg(
+    study: Path, run: RunId, stand_ins: StandIns, markers: list[Marker], gains: Mapping[str, float]
+) -> Path:
+    meg = SimulatedMeg(stand_ins.brain.person_seed, stand_ins.brain.run_seed, stand_ins.brain.effect, gains)
+    file, marker_file = run.source(study, _MEG), run.source(study, MARKERS)
+    clock = write_vendor_fif(file, meg, markers, stand_ins.participant.wandering)
+    write_marker_xdf(marker_file, markers)
+    write_json(run.truth(study).with_suffix(".json"), meg.truth() | clock)
+    with TemporaryDirectory() as folder:
+        write_empty_room(room := Path(folder, "empty_room_raw.fif"), meg)
+        labels = run.subject, run.task, run.session, run.run
+        return import_recording(
+            file, study, *labels, markers=marker_file, empty_room=room, lab=simulated_lab()
+        ).path

@@ -8,6 +8,7 @@ from ..recording import ReadOptions, Recording
 from .brainvision import read_brainvision
 from .edf import read_edf
 from .eeglab import read_eeglab
+from .fif import read_fif
 from .headset_csv import read_headset_csv
 from .xdf import read_xdf
 
@@ -19,6 +20,8 @@ READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
     ".bdf": read_edf,
     ".vhdr": read_brainvision,
     ".set": read_eeglab,
+    ".fif": read_fif,
+    ".fif.gz": read_fif,
     ".csv": read_headset_csv,
     ".tsv": read_headset_csv,
     ".txt": read_headset_csv,
@@ -31,8 +34,11 @@ def is_xdf(file: Path) -> bool:
     return any(file.name.lower().endswith(ending) for ending in READERS if READERS[ending] is read_xdf)
 
 
-def read_recording(file: Path, options: ReadOptions) -> Recording:
-    """Read a file with the reader for its name's ending."""
+def is_fif(file: Path) -> bool:
+    return file.name.lower().endswith((".fif", ".fif.gz"))
+
+
+def check_readable(file: Path) -> None:
     try:
         with file.open("rb") as opened:
             is_empty = not opened.read(1)
@@ -40,6 +46,11 @@ def read_recording(file: Path, options: ReadOptions) -> Recording:
         raise unreadable(file, IsADirectoryError() if file.is_dir() else error) from None
     if is_empty:
         raise OfftaskError("The file is empty.", "Check that it was saved and copied whole.", file)
+
+
+def read_recording(file: Path, options: ReadOptions) -> Recording:
+    """Read a file with the reader for its name's ending."""
+    check_readable(file)
     for ending, reader in READERS.items():
         if file.name.lower().endswith(ending):
             return reader(file, options)
