@@ -1,17 +1,19 @@
 """Read a run's events.tsv, however it was edited, into typed columns."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..data_schema.errors import OfftaskError
-from ..data_schema.events import COLUMNS, plain
+from ..data_schema.errors import OfftaskError, did_you_mean
+from ..data_schema.event_map import EventMap
+from ..data_schema.events import COLUMNS, UNASSIGNED, plain
 from ..data_schema.tables import find_column, is_missing, numbers, read_table
 from .runs import Run
 
 _NUMBERS = ("onset", "duration", "response_time", "scale_points")
-_TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "correct")
+_TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "correct", UNASSIGNED)
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 
 
@@ -21,6 +23,11 @@ def read_events(run: Run) -> pd.DataFrame:
     The standard columns are always there. Times are floats; all else is text, with ``""`` where missing.
     `kind` is the `trial_type` in its plain form, and `end` the time at which the event was over.
     """
+    return events_and_notes(run)[0]
+
+
+def events_and_notes(run: Run) -> tuple[pd.DataFrame, list[str]]:
+    """Return what `read_events` does, and what the run's event map has to report."""
     path = run.events or run.stem
     table = read_table(path, ["onset"]) if run.events else pd.DataFrame({"onset": []}, dtype=object)
     table = table.rename(columns={found: name for name in COLUMNS if (found := find_column(table, name))})
@@ -29,6 +36,9 @@ def read_events(run: Run) -> pd.DataFrame:
             table[name] = numbers(table, name, path)
         else:
             table[name] = table[name].mask(is_missing(table[name]), "")
+    notes: list[str] = []
+    if run.event_map and len(table):
+        table, notes = _mapped(table, run.event_map, path)
     for name in (*_NUMBERS, *_TEXT):
         if name not in table:
             table[name] = np.nan if name in _NUMBERS else ""
@@ -38,7 +48,29 @@ def read_events(run: Run) -> pd.DataFrame:
         remedy = "Give its time in seconds, or remove the row."
         raise OfftaskError("The event has no onset.", remedy, path, f"line {needed.idxmax()}")
     table["end"] = table["onset"] + table[["duration", "response_time"]].max(axis=1).fillna(0).clip(lower=0)
-    return table[~untimed].sort_values("onset", kind="stable")
+    return table[~untimed].sort_values("onset", kind="stable"), notes
+
+
+def _mapped(table: pd.DataFrame, event_map: EventMap, path: Path) -> tuple[pd.DataFrame, list[str]]:
+    if "event_code" in table:
+        return table, ["Its events were mapped at import, and are used as they are."]
+    if (column := find_column(table, event_map.column)) is None:
+        cause = f"There is no column '{event_map.column}', in which the event map looks for codes."
+        raise OfftaskError(cause, did_you_mean(event_map.column, table.columns), path)
+    if (untimed := ~np.isfinite(table["onset"]) & (table[column] != "")).any():
+        remedy = "Give its time in seconds, or remove the row."
+        raise OfftaskError("The event has no onset.", remedy, path, f"line {untimed.idxmax()}")
+    timed = table[np.isfinite(table["onset"])].rename_axis(" line").reset_index()
+    rows, notes = event_map.model_copy(update={"column": column}).apply(timed.to_dict("records"))
+    if not rows:
+        return table, notes
+    table = pd.DataFrame(rows, dtype=object).set_index(" line").rename_axis(None)
+    for name in table.columns:
+        if name in _NUMBERS:
+            table[name] = pd.to_numeric(table[name], errors="coerce").astype(float)
+        else:
+            table[name] = pd.Series(["" if pd.isna(c) else str(c) for c in table[name]], table.index, object)
+    return table, notes
 
 
 def trial_rows(events: pd.DataFrame, time_locked: bool = True) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def _no_question(study: Path, asked: Counter[str], wanted: str) -> OfftaskError:
     names = [name for name in asked if name]
     if not asked:
         cause = "The study has no probes: no events.tsv has a row whose trial_type is 'probe'."
-        remedy = "Map your markers with `offtask import --events`, or use `analyze --contrast COLUMN=A,B`."
+        remedy = "Say what your codes mean with --events MAP, or use `analyze --contrast COLUMN=A,B`."
     elif not names:
         cause, remedy = "The probes name no question.", "Give events.tsv the columns 'question' and 'answer'."
     elif wanted != "auto":
@@ -79,6 +79,8 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
             probes.append(probe)
             if row is None or rule is None:
                 probe["left_out"] = "other questions were asked"
+            elif row.unassigned and not row.answer:
+                probe["left_out"] = f"ambiguous, {row.unassigned}"
             elif reason := rule.reason(plain(row.answer)):
                 probe["left_out"] = reason
             elif not len(before := timeline.before(asked[0].onset)):
@@ -109,7 +111,7 @@ def _interruptions(events: pd.DataFrame) -> list[list[Any]]:
     found: list[list[Any]] = []
     asked: set[str] = set()
     last_end_s = -np.inf
-    for row in events[["kind", "question", "answer", "onset", "end"]].itertuples():
+    for row in events[["kind", "question", "answer", "unassigned", "onset", "end"]].itertuples():
         if row.kind in ("stimulus", "block_start"):
             last_end_s = -np.inf
         elif row.kind == "probe":

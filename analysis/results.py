@@ -21,6 +21,8 @@ class Labels:
 
     folder: Path
     labelled: list[Labelled] = field(repr=False)
+    #: What the event map, if any, has to report.
+    notes: list[str] = field(default_factory=list, kw_only=True)
 
     @property
     def trials(self) -> pd.DataFrame:

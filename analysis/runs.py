@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
+from ..data_schema.event_map import EventMap
 from ..data_schema.study import FORMAT_KEY, SIMULATED_KEY, STUDY_FORMAT, bids_label, label_identity
 from ..data_schema.tables import find_column, is_missing, read_table
 from ..data_schema.text import read_json
@@ -28,6 +29,8 @@ class Run:
     events: Path | None
     channels: Path | None
     simulated: bool
+    #: Applied to the events whenever they are read.
+    event_map: EventMap | None = field(default=None, compare=False)
 
     @property
     def participant_id(self) -> str:

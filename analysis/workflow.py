@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -11,8 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from ..data_schema.atomic import write_text
 from ..data_schema.errors import OfftaskError
+from ..data_schema.event_map import load_event_map
 from ..data_schema.tables import write_tsv
 from .contrast_labels import label_by_contrast
+from .events import events_and_notes
 from .outcome import Outcome
 from .plugins import plugin
 from .probe_labels import label_by_probes
@@ -24,13 +27,17 @@ from .trials import Labelled
 
 
 def label(
-    study: str | PathLike[str], recipe: str | Path = "default", *, settings: Changes | None = None
+    study: str | PathLike[str],
+    recipe: str | Path = "default",
+    *,
+    settings: Changes | None = None,
+    events: str | PathLike[str] | None = None,
 ) -> Labels:
     """Label the trials before each probe, and write them to ``derivatives/offtask-labels-<recipe>``.
 
     Parameters
     ----------
-    study, recipe, settings
+    study, recipe, settings, events
         As for `analyze`.
 
     Returns
@@ -39,7 +46,8 @@ def label(
         With the `folder`, and the tables `trials` and `probes`.
     """
     study, chosen = Path(study), load_recipe(recipe, settings)
-    labels = Labels(study / "derivatives" / f"offtask-labels-{chosen.name}", _labelled(study, chosen, None))
+    labelled, notes = _labelled(study, chosen, None, events)
+    labels = Labels(study / "derivatives" / f"offtask-labels-{chosen.name}", labelled, notes=notes)
     with results_folder(labels.folder, study, "label", labels.simulated) as folder:
         _write_labels(folder, labels, chosen)
     return labels
@@ -53,6 +61,7 @@ def analyze(
     contrast: str | None = None,
     settings: Changes | None = None,
     subjects: Sequence[str | int] | None = None,
+    events: str | PathLike[str] | None = None,
     jobs: int = 1,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
@@ -72,6 +81,8 @@ def analyze(
         Changes to the recipe, as ``{"labels.question": "focus"}`` or ``["labels.question=focus"]``.
     subjects
         The participants to analyse; by default all.
+    events
+        An event map for a study with codes of its own. The study is not changed.
     jobs
         How many participants to work on at once, or -1 for one per core. The numbers do not depend on it.
     progress
@@ -89,7 +100,7 @@ def analyze(
     study = Path(study)
     changes = parse_changes(settings) | ({} if contrast is None else {"contrast": contrast})
     chosen = load_recipe(recipe, changes)
-    labelled = _labelled(study, chosen, subjects)
+    labelled, notes = _labelled(study, chosen, subjects, events)
     target = study / "derivatives" / f"offtask-{chosen.name}" if out is None else Path(out)
     # Entered before the long work, so that a folder that cannot be written shows at once.
     with results_folder(target, study, "analyze", any(each.simulated for each in labelled)) as folder:
@@ -101,15 +112,27 @@ def analyze(
         for done, own in enumerate(Parallel(jobs, return_as="generator")(work), 1):
             outcomes += own
             report_progress(done, len(participants))
-        results = Results(target, labelled, study, chosen, outcomes)
+        results = Results(target, labelled, study, chosen, outcomes, notes=notes)
         _write_results(folder, results)
         write_text(folder / results.report.name, render_report(results))
     return results
 
 
-def _labelled(study: Path, recipe: Recipe, subjects: Sequence[str | int] | None) -> list[Labelled]:
+def _labelled(
+    study: Path, recipe: Recipe, subjects: Sequence[str | int] | None, events: str | PathLike[str] | None
+) -> tuple[list[Labelled], list[str]]:
     by = label_by_probes if recipe.contrast is None else label_by_contrast
-    return by(study, find_runs(study, subjects), recipe)
+    participants, notes = find_runs(study, subjects), []
+    if events is not None:
+        event_map = load_event_map(events)
+        for name, runs in participants.items():
+            participants[name] = [replace(run, event_map=event_map) for run in runs]
+        read = {run: events_and_notes(run) for runs in participants.values() for run in runs}
+        if not any("event_code" in table for table, _ in read.values()):
+            cause = f"None of the map's codes is in the study's column '{event_map.column}'."
+            raise OfftaskError(cause, 'Check the codes, or name their column: column = "value".', events)
+        notes = [f"{run.stem.name}: {note}" for run, (_, own) in read.items() for note in own]
+    return by(study, participants, recipe), notes
 
 
 def _run_participant(labelled: list[Labelled], recipe: Recipe) -> list[Outcome]:
@@ -121,6 +144,8 @@ def _run_participant(labelled: list[Labelled], recipe: Recipe) -> list[Outcome]:
 
 def _write_labels(folder: Path, labels: Labels, recipe: Recipe) -> None:
     write_text(folder / "recipe.toml", recipe.to_toml())
+    if event_map := next((run.event_map for each in labels.labelled for run in each.runs), None):
+        write_text(folder / "event_map.toml", event_map.to_toml())
     write_tsv(folder / "labels.tsv", labels.trials)
     if recipe.contrast is None:
         write_tsv(folder / "probes.tsv", labels.probes)

@@ -15,15 +15,23 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting of the recipe. Can be repeated."),
 ]
+Events = Annotated[
+    Path | None,
+    typer.Option(metavar="MAP", help="A TOML file or table that says what the study's own codes mean."),
+]
 
 
 @app.command()
-def label(study: Study, recipe: RecipeName = "default", changes: Changes = None) -> None:
+def label(
+    study: Study, recipe: RecipeName = "default", changes: Changes = None, events: Events = None
+) -> None:
     """Label the trials before each probe, and count what is left out."""
     from .. import analysis
     from ..analysis.summary import label_lines
 
-    labels = analysis.label(study, recipe, settings=changes)
+    labels = analysis.label(study, recipe, settings=changes, events=events)
+    for note in labels.notes:
+        warn(note)
     typer.echo("\n".join([*label_lines(labels), f"Labels: {labels.folder / 'labels.tsv'}"]))
 
 
@@ -43,6 +51,7 @@ def analyze(
         ),
     ] = None,
     changes: Changes = None,
+    events: Events = None,
     subjects: Annotated[
         list[str] | None,
         typer.Option("--subject", metavar="S", help="Only this participant. Can be repeated."),
@@ -61,9 +70,12 @@ def analyze(
             contrast=contrast,
             settings=changes,
             subjects=subjects,
+            events=events,
             jobs=jobs,
             progress=progress,
         )
+    for note in results.notes:
+        warn(note)
     typer.echo("\n".join(result_lines(results)))
     if results.scores.empty:
         warn("No participant could be scored.")

@@ -46,10 +46,10 @@ def atomic_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(previous, ignore_errors=True)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Path, text: str | bytes) -> None:
     """Write UTF-8 with Unix line ends on every system."""
     with atomic_file(path) as temporary:
-        temporary.write_bytes(text.encode())
+        temporary.write_bytes(text.encode() if isinstance(text, str) else text)
 
 
 def write_json(path: Path, content: Any) -> None:

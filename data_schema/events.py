@@ -29,6 +29,35 @@ TRIAL_TYPES = {
     "abort": "The run was stopped early",
 }
 
+#: Both hedtools and the BIDS validator carry this schema, so neither needs the network.
+HED_VERSION = "8.4.0"
+_SHOWN = "Sensory-event, Visual-presentation"
+#: The HED tags of each trial type.
+HED_TAGS = {
+    "stimulus": "Sensory-event, Experimental-stimulus",
+    "response": "Agent-action, Participant-response, Press",
+    "probe": f"{_SHOWN}, Instructional, Label/Thought-probe",
+    "self_caught": "Agent-action, Participant-response, Label/Self-caught-lapse",
+    "cue": f"{_SHOWN}, Cue",
+    "miniblock": "Experiment-structure, Time-block, Label/Miniblock",
+    "counting": "Agent-action, Count, Breathe",
+    "selection": "Experiment-procedure, Label/Chosen-cue",
+    "rest": "Experiment-structure, Rest",
+    "instructions": f"{_SHOWN}, Instructional",
+    "practice": "Sensory-event, Experimental-stimulus, Label/Practice",
+    "practice_probe": f"{_SHOWN}, Instructional, Label/Thought-probe, Label/Practice",
+    "break": "Experiment-structure, Label/Break",
+    "BAD_pause": "Experiment-control, Pause",
+    "block_start": "Experiment-structure, Time-block, Label/Block-start",
+    "block_end": "Experiment-structure, Time-block, Label/Block-end",
+    "run_start": "Experiment-structure, Label/Run-start",
+    "run_end": "Experiment-structure, Label/Run-end",
+    "abort": "Experiment-control, Label/Abort",
+    "BAD_dropout": "Data-feature, Label/Dropout",
+    "BAD_boundary": "Data-feature, Label/Boundary",
+    "BAD_missing": "Data-feature, Label/Missing-values",
+}
+
 #: The column that says why an event map gave a question no answer.
 UNASSIGNED = "unassigned"
 

@@ -12,7 +12,7 @@ FORMAT_KEY = "OfftaskFormat"
 #: True in the sidecar of a run whose signal is simulated.
 SIMULATED_KEY = "Simulated"
 
-_PREFIXES = {"subject": "sub-", "session": "ses-", "task": "task-"}
+_PREFIXES = {"subject": "sub-", "session": "ses-", "task": "task-", "acquisition": "acq-"}
 
 
 def bids_label(value: str | int, entity: str) -> str:
@@ -48,10 +48,17 @@ class RunId:
     task: str
     session: str | None = None
     run: int = 1
+    acquisition: str | None = None
 
     @classmethod
     def typed(
-        cls, study: Path, subject: str | int, task: str, session: str | int | None = None, run: int = 1
+        cls,
+        study: Path,
+        subject: str | int,
+        task: str,
+        session: str | int | None = None,
+        run: int = 1,
+        acquisition: str | None = None,
     ) -> "RunId":
         """Make the id from labels as a person typed them, in the spelling that the study already uses."""
         if run < 0:
@@ -61,7 +68,8 @@ class RunId:
         if session is not None:
             folders = (root / f"sub-{subject}" for root in roots)
             session = _as_in_study(bids_label(session, "session"), "ses-", *folders)
-        return cls(subject, bids_label(task, "task"), session, run)
+        acquisition = None if acquisition is None else bids_label(acquisition, "acquisition")
+        return cls(subject, bids_label(task, "task"), session, run, acquisition)
 
     @property
     def folder(self) -> Path:
@@ -71,7 +79,8 @@ class RunId:
     @property
     def stem(self) -> str:
         """What the names of the run's files start with."""
-        return "_".join([*self.folder.parts, f"task-{self.task}", f"run-{self.run}"])
+        acquisition = [f"acq-{self.acquisition}"] if self.acquisition else []
+        return "_".join([*self.folder.parts, f"task-{self.task}", *acquisition, f"run-{self.run}"])
 
     def source(self, study: Path, ending: str) -> Path:
         """Return the place of an untouched original, such as ``_eeg.xdf`` or ``_journal.jsonl``."""

@@ -1,49 +1,39 @@
-"""Move a staged run into the study: whole or not at all, and one import at a time."""
+"""Decide what an import moves into the study, and what gives way to it."""
 
 import filecmp
 import os
 import re
-import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import mne
+import numpy as np
 
 from ...data_schema.errors import OfftaskError
 from ...data_schema.study import RunId
 from .study_files import stage_shared_files
+from .transaction import locked, move_all, recover, staging_folder
 
-_LOCK = ".offtask.lock"
-_LOCK_WAIT_S = 120
-_SIGNAL_ENDINGS = (".eeg", ".vmrk", ".vhdr")
+__all__ = ["check_free", "commit_run", "files_of_run", "stage_originals", "staging_folder"]
+
+_SIGNAL_ENDINGS = (".eeg", ".vmrk", ".vhdr", ".fif", ".gz")
 _OVERWRITE = "Choose another --run, or add --overwrite, which keeps the earlier original in sourcedata."
-
-
-@contextmanager
-def staging_folder(study: Path) -> Iterator[Path]:
-    """Yield a hidden folder on the study's disk. If the block fails, no new folder is left behind."""
-    created = [folder for folder in (study, *study.parents) if not folder.exists()]
-    staged = study / f".import-{secrets.token_hex(4)}"
-    staged.mkdir(parents=True)
-    try:
-        yield staged
-    finally:
-        shutil.rmtree(staged, ignore_errors=True)
-        with suppress(OSError):
-            if created and [path.name for path in study.iterdir()] == [_LOCK]:
-                (study / _LOCK).unlink()
-            for folder in created:
-                folder.rmdir()
 
 
 def check_free(study: Path, run: RunId, overwrite: bool) -> None:
     """Refuse a place that is no folder, or that holds the run already."""
     if study.exists() and not study.is_dir():
         raise OfftaskError("This is a file, not a study folder.", "Give --study a folder.", study)
-    if not overwrite and _run_files(study, run):
+    recover(study)
+    if not overwrite and files_of_run(study, run):
+        # Looked at again under the lock, since these may belong to a commit that will yet fail.
+        with locked(study):
+            _refuse_taken(study, run)
+
+
+def _refuse_taken(study: Path, run: RunId) -> None:
+    if files_of_run(study, run):
         raise OfftaskError(f"The study already holds {run.stem}.", _OVERWRITE, study)
 
 
@@ -51,42 +41,60 @@ def stage_originals(study: Path, staged: Path, run: RunId, files: list[Path]) ->
     """Copy the recording's files into the staged sourcedata, unless they lie in the study's."""
     if files[0].resolve().is_relative_to((study / "sourcedata").resolve()):
         return
+    suffix = "_meg" if _of_run(staged / run.folder / "meg", run) else "_eeg"
     for file in files:
         # Files that refer to each other keep their names, in a folder named for the run.
         ending = "".join(file.suffixes[-2:]) if file.suffix.lower() == ".gz" else file.suffix
-        alone = run.source(staged, f"_eeg{ending.lower()}")
-        target = alone if len(files) == 1 else run.source(staged, "_eeg") / file.name
+        alone = run.source(staged, f"{suffix}{ending.lower()}")
+        target = alone if len(files) == 1 else run.source(staged, suffix) / file.name
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, target)
 
 
 def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[str]:
-    """Move the staged run and its originals into the study, and return notes on what gave way."""
-    originals = _files(staged / "sourcedata")
-    # The header goes last: until it is there, readers do not see the run.
-    run_files = sorted(_run_files(staged, run), key=lambda path: path.suffix == ".vhdr")
-    for path in (*originals, *run_files):
+    """Move the staged run and its originals into the study, and return notes on what gave way.
+
+    Other staged files below `sub-…`, such as electrodes or an empty-room recording, are shared between runs:
+    they are added unless the study has them.
+    """
+    sources = _files(staged / "sourcedata")
+    originals = [path for path in sources if path.is_relative_to(run.source(staged, "").parent)]
+    run_files = sorted(files_of_run(staged, run), key=_is_header)
+    others = [
+        path
+        for path in (*sources, *(path for folder in staged.glob("sub-*") for path in _files(folder)))
+        if path not in (*originals, *run_files) and not path.name.endswith(("_scans.tsv", ".lock"))
+    ]
+    for path in (*originals, *run_files, *others):
         with path.open("rb+") as file:
             os.fsync(file.fileno())
 
     def home(path: Path) -> Path:
         return study / path.relative_to(staged)
 
-    with _locked(study):
-        check_free(study, run, overwrite)
-        earlier_run = _run_files(study, run)
+    with locked(study):
+        if RunId.typed(study, run.subject, run.task, run.session, run.run).folder != run.folder:
+            cause = f"Another import has just added {run.folder.as_posix()} in another spelling."
+            raise OfftaskError(cause, "Repeat this import.", study)
+        if not overwrite:
+            _refuse_taken(study, run)
+        earlier_run = files_of_run(study, run)
         earlier_sources = _of_run(run.source(study, "").parent, run)
         had_original = any(_is_original(path) for path in earlier_sources)
         if all(_same(path, home(path)) for path in originals):
             originals, earlier_sources = [], []
-        elif not had_original:
-            # A session's journal and protocol wait for their recording.
-            earlier_sources = []
+        elif not had_original or all(_same(path, home(path)) for path in originals if _is_signal(path)):
+            # A session's journal, protocol and markers wait for their recording.
+            originals = [path for path in originals if not _same(path, home(path))]
+            earlier_sources = [home(path) for path in originals if home(path).exists()]
         elif not overwrite:
             raise OfftaskError(
                 f"sourcedata already holds another recording of {run.stem}.", _OVERWRITE, study
             )
-        shared = stage_shared_files(study, staged, run, earlier_run)
+        for path in others:
+            if path not in sources and path.suffix == ".fif" and _is_header(path) and home(path).exists():
+                _check_same_signal(path, home(path))
+        shared = stage_shared_files(study, staged, earlier_run)
 
         attic = run.source(study, "").parent / "replaced"
         attic = next(path for n in count(1) if not (path := attic / f"{run.stem}_{n}").exists())
@@ -97,16 +105,35 @@ def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[s
             if not (had_original and path.suffix in _SIGNAL_ENDINGS)
             and not _same(path, staged / path.relative_to(study))
         ]
-        with _moves(staged / "undo") as move:
-            for path in sorted(earlier_run, key=lambda path: path.suffix != ".vhdr"):
-                move(path, attic / "bids" / path.name if path in kept else staged / "dropped" / path.name)
-            for path in earlier_sources:
-                move(path, attic / path.name)
-            for path in (*originals, *run_files):
-                move(path, home(path))
-            for path in shared:
-                move(path, study / path.relative_to(staged / "shared"))
+        # A participant's row comes before their folder.
+        moves = [(path, study / path.relative_to(staged / "shared")) for path in shared]
+        moves += [
+            (path, attic / "bids" / path.name if path in kept else staged / "dropped" / path.name)
+            for path in sorted(earlier_run, key=_is_header, reverse=True)
+        ]
+        moves += [(path, attic / path.name) for path in earlier_sources]
+        added = [path for path in sorted(others, key=_is_header) if not home(path).exists()]
+        moves += [(path, home(path)) for path in (*originals, *added, *run_files)]
+        move_all(study, staged, moves, shared)
     return [f"What this import replaced is kept in {attic}."] if kept else []
+
+
+def _is_header(path: Path) -> bool:
+    """Tell the file that readers open. It comes last and goes first, for those that skip `.bidsignore`."""
+    return path.suffix == ".vhdr" or (path.suffix == ".fif" and not re.search(r"_split-(?!0*1_)", path.name))
+
+
+def _is_signal(path: Path) -> bool:
+    return _is_original(path) or _is_original(path.parent)
+
+
+def _check_same_signal(new: Path, held: Path) -> None:
+    """Compare by content, since two saves of one recording differ in their headers."""
+    raws = [mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error") for path in (new, held)]
+    starts = [raw.get_data(stop=min(1000, raw.n_times)) for raw in raws]
+    if raws[0].n_times != raws[1].n_times or not np.array_equal(*starts):
+        remedy = "Give --empty-room the recording that the day's other runs have."
+        raise OfftaskError("The study holds another empty-room recording of that day.", remedy, held)
 
 
 def _files(folder: Path) -> list[Path]:
@@ -119,65 +146,14 @@ def _of_run(folder: Path, run: RunId) -> list[Path]:
     return sorted(path for path in folder.glob("*") if re.match(pattern, path.name, re.IGNORECASE))
 
 
-def _run_files(root: Path, run: RunId) -> list[Path]:
-    return _of_run(root / run.folder / "eeg", run)
+def files_of_run(root: Path, run: RunId) -> list[Path]:
+    """List the run's BIDS files below `root`."""
+    return [path for kind in ("eeg", "meg") for path in _of_run(root / run.folder / kind, run)]
 
 
 def _is_original(path: Path) -> bool:
-    return path.name.split(".")[0].endswith("_eeg")
+    return path.name.split(".")[0].endswith(("_eeg", "_meg"))
 
 
 def _same(one: Path, other: Path) -> bool:
     return one.is_file() and other.is_file() and filecmp.cmp(one, other, shallow=False)
-
-
-@contextmanager
-def _locked(study: Path) -> Iterator[None]:
-    try:
-        with FileLock(study / _LOCK, timeout=_LOCK_WAIT_S):
-            yield
-    except Timeout:
-        raise OfftaskError(
-            f"Another import has held the study for {_LOCK_WAIT_S} s.", "Try again when it has ended.", study
-        ) from None
-
-
-@contextmanager
-def _moves(undo: Path) -> Iterator["_Mover"]:
-    """Yield a function that moves a file; all moves are taken back if the block fails."""
-    mover = _Mover(undo)
-    try:
-        yield mover
-    except BaseException:
-        mover.take_back()
-        raise
-
-
-class _Mover:
-    def __init__(self, undo: Path) -> None:
-        undo.mkdir()
-        self._undo = undo
-        self._done: list[tuple[Path, Path, Path]] = []
-        self._folders: list[Path] = []
-
-    def __call__(self, source: Path, target: Path) -> None:
-        self._folders += [folder for folder in reversed(target.parents) if not folder.exists()]
-        target.parent.mkdir(parents=True, exist_ok=True)
-        backup = self._undo / str(len(self._done))
-        if target.exists():
-            # Copied, not moved, so that a shared file is never absent.
-            shutil.copy2(target, backup)
-        self._done.append((source, target, backup))
-        source.replace(target)
-
-    def take_back(self) -> None:
-        for source, target, backup in reversed(self._done):
-            # One file that cannot go back must not hold up the others.
-            with suppress(OSError):
-                if not source.exists():
-                    target.replace(source)
-                    if backup.exists():
-                        backup.replace(target)
-        for folder in reversed(self._folders):
-            with suppress(OSError):
-                folder.rmdir()

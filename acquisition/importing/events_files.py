@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ...data_schema.atomic import write_json
-from ...data_schema.events import COLUMNS, TRIAL_TYPES, ordered_columns
-from ...data_schema.tables import write_tsv
+from ...data_schema.events import COLUMNS, HED_TAGS, TRIAL_TYPES, ordered_columns
+from ...data_schema.tables import tsv_text, write_tsv
 from .recording import Event
 from .timing import CLOCK_COLUMNS
 
@@ -17,6 +17,7 @@ _IMPORT_COLUMNS: dict[str, dict[str, Any]] = {
     "sample": {"Description": "The sample nearest to the onset, from 0"},
     "marker_stream": {"Description": "Name of the stream that carried the marker"},
     "event_code": {"Description": "The code in the recording, before the event map was applied"},
+    "event_index": {"Description": "Number of the row, which tells simultaneous events of one kind apart"},
     "unassigned": {"Description": "Why the answers after the probe could not be given to its questions"},
 }
 _IMPORT_TYPES = {
@@ -34,17 +35,46 @@ def write_events(path: Path, events: list[Event], rate_hz: float) -> None:
         {name: _cell(name, value) for name, value in row.items()} | {"sample": round(row["onset"] * rate_hz)}
         for row in sorted(events, key=lambda row: row["onset"])
     ]
+    # HED joins the tags of simultaneous rows and forbids repeats, so twins need something to tell them apart.
+    tagged = [(row["onset"], row["trial_type"]) for row in rows if row["trial_type"] in HED_TAGS]
+    if len(set(tagged)) < len(tagged):
+        rows = [row | {"event_index": index} for index, row in enumerate(rows, 1)]
     columns = [*ordered_columns(name for row in rows for name in row if name != "sample"), "sample"]
     # As objects, since pandas would turn a column of integers with gaps into floats.
-    cells = [[row.get(name) for name in columns] for row in rows]
-    write_tsv(path, pd.DataFrame(cells, columns=columns, dtype=object))
+    table = pd.DataFrame([[row.get(name) for name in columns] for row in rows], columns=columns, dtype=object)
+    write_tsv(path, table)
+    write_json(path.with_suffix(".json"), describe_events(table))
 
-    described = {name: _description(name) for name in columns}
-    known, used = TRIAL_TYPES | _IMPORT_TYPES, {row["trial_type"] for row in rows}
+
+def describe_events(table: pd.DataFrame) -> dict[str, Any]:
+    """Return the sidecar of a table of events, with HED tags for the trial types that offtask knows."""
+    described = {name: _description(name) for name in table.columns}
+    known, used = TRIAL_TYPES | _IMPORT_TYPES, _levels(table, "trial_type")
     # BIDS wants all levels or none, and the meaning of another program's markers is unknown.
-    if used <= known.keys():
+    if used and set(used) <= known.keys():
         described["trial_type"]["Levels"] = {name: text for name, text in known.items() if name in used}
-    write_json(path.with_suffix(".json"), described)
+    if not any(name in HED_TAGS for name in used):
+        return described
+    details: dict[str, Any] = {}
+    for column, tag in (("condition", "Condition-variable"), ("question", "ID")):
+        if levels := _levels(table, column):
+            details[column] = {level: f"{tag}/{re.sub('[^A-Za-z0-9-]', '_', level)}" for level in levels}
+    if (levels := _levels(table, "correct")) and set(levels) <= {"0", "1"}:
+        details["correct"] = {"0": "Incorrect-action", "1": "Correct-action"}
+    if "event_index" in table:
+        details["event_index"] = "Item-count/#"
+    for column, tags in details.items():
+        described[column]["HED"] = tags
+    # One group to a row keeps each event's details with it when events coincide.
+    slots = "".join(f", {{{column}}}" for column in details)
+    described["trial_type"]["HED"] = {name: f"({HED_TAGS[name]}{slots})" for name in used if name in HED_TAGS}
+    return described
+
+
+def _levels(table: pd.DataFrame, column: str) -> list[str]:
+    """Return a column's values as events.tsv spells them."""
+    cells = tsv_text(table[[column]].drop_duplicates()).split("\n")[1:-1] if column in table else []
+    return sorted(set(cells) - {"n/a"})
 
 
 def _cell(column: str, value: Any) -> Any:

@@ -7,14 +7,16 @@ import pandas as pd
 from mne_bids.config import BIDS_VERSION
 
 from ...data_schema.atomic import write_json, write_text
-from ...data_schema.study import SIMULATED_KEY, RunId, label_identity
-from ...data_schema.tables import find_column, read_table, write_tsv
+from ...data_schema.events import HED_VERSION
+from ...data_schema.study import SIMULATED_KEY, label_identity
+from ...data_schema.tables import find_column, read_table, tsv_text, write_tsv
 from ...data_schema.text import read_json, read_text
 
+_DESCRIPTION = "dataset_description.json"
 _README = """\
 # {name}
 
-EEG recordings in BIDS, imported with offtask and MNE-BIDS (https://doi.org/10.21105/joss.01896).
+Recordings in BIDS, imported with offtask and MNE-BIDS (https://doi.org/10.21105/joss.01896).
 The untouched originals are in sourcedata/. A simulated run has "Simulated": true in its sidecar.
 
 Describe the study here: its question, participants, tasks and equipment. Add its authors and licence to
@@ -26,7 +28,7 @@ _SIMULATED_COLUMN = {
 }
 
 
-def stage_shared_files(study: Path, staged: Path, run: RunId, replaced: list[Path]) -> list[Path]:
+def stage_shared_files(study: Path, staged: Path, replaced: list[Path]) -> list[Path]:
     """Write into `staged` the shared files that the new run changes, and return them.
 
     `replaced` lists the study's files that give way to the run. The study must be locked.
@@ -35,23 +37,48 @@ def stage_shared_files(study: Path, staged: Path, run: RunId, replaced: list[Pat
     texts = staged / "shared"
     if not any((study / f"README{ending}").exists() for ending in ("", ".md", ".rst", ".txt")):
         write_text(texts / "README", _README.format(name=name))
-    if not (study / "dataset_description.json").exists():
-        description = {
-            "Name": name,
-            "BIDSVersion": BIDS_VERSION,
-            "DatasetType": "raw",
-            "GeneratedBy": [{"Name": tool, "Version": version(tool)} for tool in ("offtask", "mne-bids")],
-        }
-        write_json(texts / "dataset_description.json", description)
+    _description(study, staged, texts)
 
-    sidecars = [
-        path for root in (staged, study) for path in root.glob(f"sub-{run.subject}/**/sub-*_eeg.json")
-    ]
-    simulated = any(read_json(path).get(SIMULATED_KEY) is True for path in sidecars if path not in replaced)
-    _participants(study, texts, run, simulated)
+    for folder in sorted(staged.glob("sub-*")):
+        sidecars = [path for root in (staged, study) for path in root.glob(f"{folder.name}/**/*_[em]eg.json")]
+        kept = (path for path in sidecars if path not in replaced)
+        simulated = any(read_json(path).get(SIMULATED_KEY) is True for path in kept)
+        _participants(study, texts, folder.name, simulated)
+    for path in staged.glob("sub-*/**/*_scans.tsv"):
+        _scans(study, staged, path.relative_to(staged), replaced)
+    for path in staged.glob("sub-*/**/*_electrodes.tsv"):
+        # A session's runs share this file, and a later run may have more electrodes.
+        if (home := study / path.relative_to(staged)).exists():
+            before, new = _table(home, "name"), _table(path, "name")
+            if len(added := new[~new["name"].isin(before["name"])]):
+                write_tsv(texts / path.relative_to(staged), pd.concat([before, added]))
+    # In this order each file is valid when it arrives: a column's description comes before the column.
+    files = (path for path in texts.rglob("*") if path.is_file())
+    return sorted(files, key=lambda path: (path.name != _DESCRIPTION, path.parent != texts, path.name))
 
-    scans = run.folder / ("_".join(run.folder.parts) + "_scans.tsv")
-    gone = [path.relative_to(study / run.folder).as_posix() for path in replaced]
+
+def _description(study: Path, staged: Path, texts: Path) -> None:
+    before = read_json(study / _DESCRIPTION) if (study / _DESCRIPTION).exists() else None
+    description = before or {
+        "Name": study.resolve().name,
+        "BIDSVersion": BIDS_VERSION,
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": tool, "Version": version(tool)} for tool in ("offtask", "mne-bids")],
+    }
+    if any("HED" in read_json(path).get("trial_type", {}) for path in staged.glob("sub-*/**/*_events.json")):
+        description = description | {"HEDVersion": description.get("HEDVersion") or HED_VERSION}
+    if description != before or not _is_utf8(study / _DESCRIPTION):
+        write_json(texts / _DESCRIPTION, description)
+
+
+def _is_utf8(path: Path) -> bool:
+    """Tell whether a file is saved as BIDS asks, rather than only in a way that offtask can read."""
+    return path.read_bytes().replace(b"\r\n", b"\n") == read_text(path).encode()
+
+
+def _scans(study: Path, staged: Path, scans: Path, replaced: list[Path]) -> None:
+    folder, texts = study / scans.parent, staged / "shared"
+    gone = [path.relative_to(folder).as_posix() for path in replaced if path.is_relative_to(folder)]
     earlier = _table(study / scans, "filename")
     rows = [earlier[~earlier["filename"].isin(gone)], read_table(staged / scans, ["filename"])]
     table = pd.concat(rows).drop_duplicates("filename", keep="last")
@@ -61,7 +88,6 @@ def stage_shared_files(study: Path, staged: Path, run: RunId, replaced: list[Pat
         unknown = table[column].isna() | (table[column] == "n/a")
         table[column] = table[column].where(~unknown, table["filename"].map(remarks[column]).to_numpy())
     write_tsv(texts / scans, table)
-    return sorted(path for path in texts.rglob("*") if path.is_file())
 
 
 def _table(path: Path, key: str) -> pd.DataFrame:
@@ -70,9 +96,12 @@ def _table(path: Path, key: str) -> pd.DataFrame:
     return pd.DataFrame(columns=[key], dtype=object)
 
 
-def _participants(study: Path, texts: Path, run: RunId, simulated: bool) -> None:
-    before = _table(study / "participants.tsv", "participant_id")
-    table = before.copy()
+def _participants(study: Path, texts: Path, newcomer: str, simulated: bool) -> None:
+    def latest(name: str) -> Path:
+        return texts / name if (texts / name).exists() else study / name
+
+    file = latest("participants.tsv")
+    table = _table(file, "participant_id")
 
     def row_of(participant: str) -> int:
         """Find the row, even if it was typed ahead as `7` for `sub-07`, or add it."""
@@ -89,18 +118,22 @@ def _participants(study: Path, texts: Path, run: RunId, simulated: bool) -> None
     folders = sorted(path.name for path in study.glob("sub-*") if path.is_dir())
     for folder in folders:
         row_of(folder)
-    row = row_of(f"sub-{run.subject}")
+    row = row_of(newcomer)
     column = find_column(table, "simulated")
     if column is None and simulated:
         table[column := "simulated"] = "false"
     if column is not None:
         table.loc[row, column] = "true" if simulated else "false"
-    if table.to_dict("list") != before.to_dict("list"):
-        write_tsv(
-            texts / "participants.tsv", table[["participant_id", *table.columns.drop("participant_id")]]
-        )
+    # BIDS wants the prefix also on those who are yet to come, and a point in the age.
+    ids = table["participant_id"].str.replace(r"(?i)^(?:sub-)?([a-z0-9]+)$", r"sub-\1", regex=True)
+    table["participant_id"] = table["participant_id"].where(ids.duplicated(keep=False), ids)
+    if "age" in table:
+        table["age"] = table["age"].replace(r"^(\d+),(\d+)$", r"\1.\2", regex=True)
+    text = tsv_text(table[["participant_id", *table.columns.drop("participant_id")]])
+    if not file.exists() or file.read_bytes().replace(b"\r\n", b"\n") != text.encode():
+        write_text(texts / file.name, text)
 
-    sidecar = study / "participants.json"
+    sidecar = latest("participants.json")
     described = read_json(sidecar) if sidecar.exists() else {}
     needed: dict[str, object] = {"participant_id": {"Description": "Label of the participant"}}
     if column:
