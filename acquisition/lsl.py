@@ -1,5 +1,7 @@
 """The LSL clock, outlets, inlets, and finding the amplifier."""
 
+import math
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -112,13 +114,15 @@ class MarkerOutlet(Outlet):
 
 
 class Inlet:
-    """A connection for looking at a stream. Once it is made, no call waits."""
+    """A connection to a stream. Once it is made, no call waits, so one stream cannot hold up another."""
 
-    def __init__(self, info: Any, timeout_s: float) -> None:
+    def __init__(self, info: Any, timeout_s: float, buffer_s: int = 30) -> None:
         pylsl = load_pylsl()
         self.stream, self.lost = describe(info), False
         self._timed_out, self._lost = pylsl.util.TimeoutError, pylsl.util.LostError
-        self._inlet = pylsl.StreamInlet(info, max_buflen=30, recover=True, as_numpy=True)
+        # Stamps stay as sent, and text stays bytes. Without `recover`, liblsl would throw away what it
+        # has received but not handed over when a sender goes.
+        self._inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=True, as_numpy=True)
         try:
             #: The full `pylsl.StreamInfo`, with the channels' descriptions.
             self.info = self._inlet.info(timeout_s)
@@ -145,18 +149,41 @@ class Inlet:
     def offset_s(self) -> float | None:
         """Return what brings the sender's clock to ours, once liblsl has measured it."""
         try:
-            return self._inlet.time_correction(0.0)
+            offset_s = self._inlet.time_correction(0.0)
         except (self._timed_out, self._lost):
             return None
+        return offset_s if math.isfinite(offset_s) else None
 
     def close(self) -> None:
         """Disconnect."""
         self._inlet.close_stream()
 
 
-def streams_on_lsl() -> dict[Stream, Any]:
-    """Search for a second, and return each stream with its `pylsl.StreamInfo`."""
-    return {describe(info): info for info in load_pylsl().resolve_streams(_SEARCH_S)}
+def streams_on_lsl(search_s: float = _SEARCH_S) -> dict[Stream, Any]:
+    """Search, and return each stream with its `pylsl.StreamInfo`."""
+    return {describe(info): info for info in load_pylsl().resolve_streams(search_s)}
+
+
+def locate(streams: Sequence[Stream], timeout_s: float, stopping: threading.Event) -> list[Any]:
+    """Return the `pylsl.StreamInfo` of each stream."""
+    resolver, deadline_s = load_pylsl().ContinuousResolver(), time.monotonic() + timeout_s
+    while True:
+        seen = [(describe(info), info) for info in resolver.results()]
+        infos = [next((info for each, info in seen if _is(each, stream)), None) for stream in streams]
+        missing = [str(stream) for stream, info in zip(streams, infos, strict=True) if info is None]
+        if not missing:
+            return infos
+        if stopping.wait(0.02) or time.monotonic() > deadline_s:
+            raise OfftaskError(
+                f"The recorder cannot find {' or '.join(missing)} on LSL.",
+                "Check that the stream is still running, and let Python through the firewall.",
+            )
+
+
+def _is(seen: Stream, wanted: Stream) -> bool:
+    if wanted.uid:
+        return seen.uid == wanted.uid
+    return (seen.name, seen.type, seen.source_id) == (wanted.name, wanted.type, wanted.source_id)
 
 
 def named(seen: Sequence[Stream], name: str) -> list[Stream]:

@@ -6,16 +6,18 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Self
 
-from .lsl import Inlet
+from .lsl import Inlet, locate
 from .recorder import RecorderStatus, StreamStatus
-from .recorder.tap import locate
 from .streams import Stream
 
 _PASS_S = 0.1
 
 
 class StreamWatch:
-    """Count the samples of streams, in a thread, for the length of a `with` block."""
+    """Count the samples of streams, in a thread, for the length of a `with` block.
+
+    Reconnecting is left to liblsl, as LabRecorder leaves it, so that the watch sees what it sees.
+    """
 
     def __init__(self, streams: Iterable[Stream], connect_timeout_s: float = 10.0) -> None:
         self.streams, self._timeout_s = tuple(dict.fromkeys(streams)), connect_timeout_s

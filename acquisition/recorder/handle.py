@@ -30,8 +30,10 @@ class StreamStatus:
     stream: Stream
     n_samples: int
     age_s: float | None
-    #: The stream has gone and has no source id by which it could be found again.
+    #: The stream has gone, and has not come back yet.
     lost: bool
+    n_reconnections: int = 0
+    n_clock_offsets: int = 0
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,8 @@ class Recorder:
                 each.n_samples,
                 None if each.arrived_at_s is None else max(0.0, now_s - each.arrived_at_s),
                 each.lost,
+                each.n_reconnections,
+                each.n_clock_offsets,
             )
             for stream, each in zip(self.streams, self._progress(), strict=True)
         )

@@ -9,10 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...data_schema.errors import OfftaskError
-from ..lsl import clock
+from ..lsl import clock, locate
 from ..xdf_writer import XdfWriter
 from .messages import Job, Report
-from .tap import Tap, locate
+from .reconnect import keep_connected, lookalikes
+from .tap import Tap
 
 _PASS_S = 0.05
 _SYNC_EVERY_S = 1.0
@@ -27,6 +28,16 @@ def already_exists(path: Path) -> OfftaskError:
     )
 
 
+def _sync_folder(folder: Path) -> None:
+    """Put a new file's name on disk. Windows cannot open a folder, and does this unasked."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 class _File:
     """A new file that grows by whole chunks only, even on a full disk."""
 
@@ -39,9 +50,24 @@ class _File:
                 raise already_exists(path) from None
             cause = f"The recording cannot be created ({error.strerror})."
             raise OfftaskError(cause, "Choose a folder that you can write to.") from None
+        _sync_folder(path.parent)
         self.pending = io.BytesIO()
+        self._sync_failure: OSError | None = None
+        self._closing = threading.Event()
+        # In a thread, since samples that wait in memory for a slow disk would be lost to a kill.
+        self._syncer = threading.Thread(target=self._keep_syncing, daemon=True)
+        self._syncer.start()
 
-    def commit(self, sync: bool) -> None:
+    def _keep_syncing(self) -> None:
+        due_s = time.monotonic() + _SYNC_EVERY_S
+        while not self._closing.wait(max(0.0, due_s - time.monotonic())):
+            due_s = time.monotonic() + _SYNC_EVERY_S
+            try:
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                self._sync_failure = error
+
+    def commit(self, sync: bool = False) -> None:
         """Hand what is pending to the system, where it survives a kill; with `sync`, a power cut too."""
         rest, whole_size = memoryview(self.pending.getvalue()), self._file.tell()
         self.pending.seek(0)
@@ -51,20 +77,26 @@ class _File:
                 rest = rest[self._file.write(rest) :]
             if sync:
                 os.fsync(self._file.fileno())
+            if self._sync_failure:
+                raise self._sync_failure
         except OSError as error:
-            if rest:
-                with suppress(OSError):
+            with suppress(OSError):
+                if rest:
                     self._file.truncate(whole_size)
+                os.fsync(self._file.fileno())
             cause = f"The recording cannot be written ({error.strerror})."
             raise OfftaskError(cause, "Check the disk and its free space.") from None
 
     def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
         self._file.close()
 
 
 def record(job: Job, report: Report, publish: Callable[[], None], stopping: threading.Event) -> None:
     """Record until `stopping` is set. `publish` is called whenever `report` is true of the file."""
     infos = locate(job.streams, job.connect_timeout_s, stopping)
+    at_start = lookalikes(job.streams)
     taps = [Tap(info, job.connect_timeout_s) for info in infos]
     file = _File(job.path)
     try:
@@ -74,9 +106,10 @@ def record(job: Job, report: Report, publish: Callable[[], None], stopping: thre
         file.commit(sync=True)
         report.started, report.streams = True, [tap.progress for tap in taps]
         publish()
+        threading.Thread(target=keep_connected, args=(taps, at_start, stopping), daemon=True).start()
         _keep_writing(taps, writer, file, publish, stopping)
         for tap in taps:
-            tap.write_clock_offset(writer, early=True)
+            tap.write_clock_offset(writer, last=True)
         writer.write_footers()
         file.commit(sync=True)
         report.finished = True
@@ -89,7 +122,7 @@ def record(job: Job, report: Report, publish: Callable[[], None], stopping: thre
 def _keep_writing(
     taps: list[Tap], writer: XdfWriter, file: _File, publish: Callable[[], None], stopping: threading.Event
 ) -> None:
-    sync_due_s = boundary_due_s = clock()
+    boundary_due_s = clock()
     stop_s: float | None = None
     while True:
         now_s = clock()
@@ -103,9 +136,7 @@ def _keep_writing(
             boundary_due_s = now_s + _BOUNDARY_EVERY_S
         # Judged before the commit: time spent waiting for the disk is not silence on a stream.
         done = stop_s is not None and _is_drained(taps, stop_s, now_s)
-        if sync := now_s >= sync_due_s:
-            sync_due_s = now_s + _SYNC_EVERY_S
-        file.commit(sync)
+        file.commit()
         publish()
         if done:
             return

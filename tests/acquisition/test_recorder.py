@@ -5,50 +5,16 @@ import subprocess
 import sys
 import threading
 import time
-import uuid
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import pyxdf
 
-from offtask.acquisition.lsl import MarkerOutlet, Outlet, Stream, clock
+from offtask.acquisition.lsl import Outlet, Stream, clock
 from offtask.acquisition.recorder import Recorder
 from offtask.data_schema import OfftaskError
-from offtask.data_schema.markers import TEST, Marker, decode_marker
-
-needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses signals and limits of Linux")
-
-
-class Rig:
-    """A marker outlet, and an amplifier whose samples count upwards so that any loss shows."""
-
-    def __init__(self, path):
-        self.path, self.sent, self.n_pushed = path, [], 0
-        self.markers = MarkerOutlet(uuid.uuid4().hex)
-        self.amplifier = Outlet(Stream('Lab\'s "amp"', "EEG", uuid.uuid4().hex, 1000.0, 8), {"cap": "ü"})
-        self.streams = [self.amplifier.stream, self.markers.stream]
-
-    def push(self, n_samples=50):
-        values = np.arange(8 * self.n_pushed, 8 * (self.n_pushed + n_samples), dtype="f4").reshape(-1, 8)
-        self.amplifier.push((clock() + np.arange(-n_samples, 0) / 1000).tolist(), values)
-        self.n_pushed += n_samples
-
-    def mark(self, kind=TEST):
-        self.sent.append(Marker(len(self.sent), kind, clock()))
-        self.markers(self.sent[-1])
-        return self.sent[-1]
-
-    def push_and_mark(self):
-        self.push()
-        return self.mark()
-
-    def assert_recorded(self, n_samples):
-        eeg, markers = read(self.path)
-        np.testing.assert_array_equal(eeg["time_series"].ravel(), np.arange(8 * n_samples))
-        texts = [text for (text,) in markers["time_series"]]
-        assert list(map(decode_marker, texts, markers["time_stamps"])) == self.sent
-        return eeg, markers
+from offtask.data_schema.markers import TEST, Marker
+from support.streams import Rig, needs_linux, read, wait_for
 
 
 @pytest.fixture
@@ -56,17 +22,6 @@ def rig(tmp_path):
     rig = Rig(tmp_path / "ü folder" / "run.xdf")
     with rig.amplifier, rig.markers:
         yield rig
-
-
-def read(path):
-    return pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)[0]
-
-
-def wait_for(condition):
-    deadline_s = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.02)
 
 
 def test_everything_up_to_the_stop_is_recorded_and_so_is_what_is_still_on_its_way(rig):
@@ -194,21 +149,3 @@ def test_a_file_is_never_overwritten(rig, monkeypatch, noticed_by):
     with pytest.raises(OfftaskError, match="never overwritten"), Recorder(rig.path, rig.streams):
         pass
     assert rig.path.read_bytes() == b"yesterday"
-
-
-def test_markers_go_on_while_the_amplifier_is_away_and_it_is_recorded_again_once_back(rig):
-    # liblsl cannot find a stream again if its name holds an apostrophe, as the rig's does.
-    rig.amplifier.close()
-    rig.amplifier = Outlet(replace(rig.streams[0], name="Amp"))
-    rig.streams[0] = rig.amplifier.stream
-    with Recorder(rig.path, rig.streams) as recorder:
-        rig.push()
-        wait_for(lambda: recorder.status().streams[0].n_samples == 50)
-        rig.amplifier.close()
-        rig.mark("stimulus")
-        wait_for(lambda: recorder.status().streams[1].n_samples == 1)
-        assert recorder.status().streams[0].age_s > recorder.status().streams[1].age_s
-        with Outlet(rig.amplifier.stream) as rig.amplifier:
-            wait_for(rig.amplifier._outlet.have_consumers)
-            rig.push()
-    rig.assert_recorded(100)
