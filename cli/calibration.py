@@ -77,7 +77,8 @@ def calibrate_display(
     values, stamps_s = (np.concatenate(parts) for parts in zip(*chunks, strict=True))
     # The time axis that an import would give this stream, so that the lag holds for imported runs.
     timeline = fit_timeline(stamps_s + offset_s, inlet.stream.sfreq_hz, Path(inlet.stream.name))
-    trace = timeline.block(np.nan_to_num(values[:, column]), 0, timeline.n_samples)
+    light = np.nan_to_num(values[:, column])
+    trace = timeline.block(lambda start, stop: light[start:stop], 0, timeline.n_samples)
     lag = estimate_lag(trace, timeline.rate_hz, timeline.onsets_s(flips_s))
     save_lag(file, lag.median_ms)
     return lag

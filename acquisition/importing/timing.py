@@ -4,6 +4,7 @@ An amplifier samples evenly, but its stamps jitter, its clock drifts from the no
 lost. The axis keeps a place for every lost sample. Stamps are smoothed only between losses, never across one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -12,12 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...data_schema.errors import OfftaskError
-from .recording import Event, event
+from .losses import BLOCK, clear_breaks, hidden_losses, lateness_s, stamp_jitter_s, without_excursions
+from .recording import BlockReader, Event, event
 
 #: Columns that hold a moment on the markers' clock.
 CLOCK_COLUMNS = ("onset", "planned_onset")
 #: A longer loss is shortened to this, so that one wild stamp cannot fill the disk.
 LONGEST_GAP_S = 600.0
+#: Stamps that leave more to fill than an hour, and than this many times the signal, are not believed.
+MOST_FILLED = 20
 
 _RATE_TOLERANCE = 0.02
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 600, 1000, 1024, 1200, 2000, 2048)
@@ -31,8 +35,10 @@ class Timeline:
     """The map from a recording's clock to its even time axis."""
 
     rate_hz: float
-    #: The place on the axis of each recorded sample.
-    places: NDArray[np.int64]
+    n_recorded: int
+    #: The first recorded sample of each stretch without loss, and its place on the axis.
+    firsts: NDArray[np.int64]
+    first_places: NDArray[np.int64]
     #: Clock times and their places; between them the map is linear.
     knot_times_s: Floats
     knot_places: Floats
@@ -40,7 +46,16 @@ class Timeline:
 
     @property
     def n_samples(self) -> int:
-        return int(self.places[-1]) + 1
+        return int(self.first_places[-1] + self.n_recorded - self.firsts[-1])
+
+    @property
+    def places(self) -> NDArray[np.int64]:
+        """The place on the axis of each recorded sample."""
+        return self.places_of(np.arange(self.n_recorded))
+
+    def places_of(self, samples: NDArray[np.int64]) -> NDArray[np.int64]:
+        shifts = self.first_places - self.firsts
+        return samples + shifts[np.searchsorted(self.firsts, samples, side="right") - 1]
 
     def onsets_s(self, clock_s: ArrayLike) -> Floats:
         """Return the times on the axis of moments on the clock, also before and after the signal."""
@@ -59,49 +74,78 @@ class Timeline:
 
     def dropouts(self) -> list[Event]:
         """Return one `BAD_dropout` event for each stretch of lost samples."""
-        lost = np.diff(self.places) - 1
+        lost = np.diff(self.first_places - self.firsts)
         return [
-            event((self.places[last] + 1) / self.rate_hz, "BAD_dropout", lost[last] / self.rate_hz)
-            for last in np.flatnonzero(lost)
+            event((place - count) / self.rate_hz, "BAD_dropout", count / self.rate_hz)
+            for place, count in zip(self.first_places[1:], lost, strict=True)
+            if count
         ]
 
-    def block(self, samples: NDArray[np.number], start: int, stop: int) -> NDArray[np.number]:
+    def block(self, read: BlockReader, start: int, stop: int) -> NDArray[np.number]:
         """Return a stretch of the axis. A lost sample repeats the last one, as suits triggers too."""
-        if self.n_samples == len(self.places):
-            return samples[start:stop]
-        return samples[np.searchsorted(self.places, np.arange(start, stop), side="right") - 1]
+        places = np.arange(start, min(stop, self.n_samples))
+        if not len(places):
+            return read(0, 0)
+        stretches = np.searchsorted(self.first_places, places, side="right") - 1
+        lasts = np.append(self.firsts[1:], self.n_recorded)[stretches] - 1
+        samples = np.minimum(places - (self.first_places - self.firsts)[stretches], lasts)
+        recorded = read(int(samples[0]), int(samples[-1]) + 1)
+        return recorded if len(recorded) == len(samples) else recorded[samples - samples[0]]
 
 
-def fit_timeline(stamps_s: Floats, nominal_hz: float, file: Path) -> Timeline:
-    """Lay out samples with these stamps. `nominal_hz` is 0 where the file states no rate."""
+def fit_timeline(stamps_s: Floats, nominal_hz: float, file: Path, suspects: Sequence[int] = ()) -> Timeline:
+    """Lay out samples with these stamps.
+
+    `nominal_hz` is 0 where the file states no rate. Just before the `suspects`, the file is damaged.
+    """
     if len(stamps_s) < 2:
         raise OfftaskError(
             "The signal has fewer than two samples.", "Check that this is the right file.", file
         )
-    period_s = _rough_period_s(stamps_s, nominal_hz) if np.isfinite(stamps_s).all() else 0.0
-    if period_s > 0:
-        bounds = list(pairwise([0, *_after_gaps(stamps_s, period_s), len(stamps_s)]))
-        period_s = _fitted_period_s([stamps_s[start:stop] for start, stop in bounds], period_s)
-    if period_s <= 0:
-        raise OfftaskError(
-            "The signal's time stamps do not advance, so its samples cannot be placed in time.",
-            "Export it again with a precise time stamp for each sample.",
-            file,
-        )
-    rate_hz, notes = _rate_hz(1 / period_s, nominal_hz)
+    stamps_s, notes = _all_finite(stamps_s)
+    period_s = _believed(_rough_period_s(stamps_s, nominal_hz), file)
+    jitter_s = stamp_jitter_s(stamps_s, period_s)
+    stamps_s = without_excursions(stamps_s, period_s, jitter_s)
+    is_loss = clear_breaks(stamps_s, period_s, jitter_s, suspects)
+    period_s = _believed(_fitted_period_s(stamps_s, list(is_loss), period_s), file)
+    if hidden := hidden_losses(stamps_s, period_s, list(is_loss)):
+        is_loss = dict(sorted((is_loss | dict.fromkeys(hidden, True)).items()))
+        period_s = _believed(_fitted_period_s(stamps_s, list(is_loss), period_s), file)
+    rate_hz, rate_notes = _rate_hz(1 / period_s, nominal_hz)
 
-    places = np.arange(len(stamps_s), dtype=np.int64)
     knot_times: list[Floats] = []
-    knot_places, gaps_s = [], []
+    knot_places, first_places, gaps_s, backs_s = [], [], [], []
     lost = 0
-    for start, stop in bounds:
+    for start, stop in pairwise([0, *is_loss, len(stamps_s)]):
         indices, times_s = _knots(stamps_s[start:stop], period_s)
-        if start:
-            gaps_s.append(max(times_s[0] - knot_times[-1][-1] - period_s, period_s))
+        step_s = times_s[0] - knot_times[-1][-1] - period_s if start else 0.0
+        if is_loss.get(start):
+            gaps_s.append(max(step_s, period_s))
             lost += round(min(gaps_s[-1], LONGEST_GAP_S) / period_s)
-        places[start:stop] += lost
+        elif start:
+            backs_s.append(abs(step_s))
+        first_places.append(start + lost)
         knot_times.append(times_s)
         knot_places.append(indices + start + lost)
+    if lost > max(3600 / period_s, MOST_FILLED * len(stamps_s)):
+        raise OfftaskError(
+            f"The time stamps spread {len(stamps_s) * period_s:.1f} s of signal over {sum(gaps_s):.0f} s.",
+            "They cannot be right. Check the program that sent them, or copy the file again.",
+            file,
+        )
+    return Timeline(
+        rate_hz,
+        len(stamps_s),
+        np.array([0, *is_loss]),
+        np.array(first_places),
+        np.maximum.accumulate(np.concatenate(knot_times)),
+        np.concatenate(knot_places),
+        (*notes, *rate_notes, *_break_notes(gaps_s, backs_s)),
+    )
+
+
+def _break_notes(gaps_s: list[float], backs_s: list[float]) -> list[str]:
+    notes = []
     if gaps_s:
         notes.append(
             f"{sum(gaps_s):.3f} s of signal were lost in {len(gaps_s)} dropout(s). "
@@ -109,52 +153,68 @@ def fit_timeline(stamps_s: Floats, nominal_hz: float, file: Path) -> Timeline:
         )
         if max(gaps_s) > LONGEST_GAP_S:
             notes.append(f"A dropout of {max(gaps_s):.0f} s was shortened to {LONGEST_GAP_S:.0f} s.")
-    if (back_s := -np.diff(stamps_s).min()) > 1:
+    if backs_s:
         notes.append(
-            f"The signal's clock steps back by {back_s:.1f} s. Markers near the step may be misplaced."
+            f"The signal's clock steps back {len(backs_s)} time(s), by up to {max(backs_s):.3f} s. "
+            "No sample is dropped, but markers within that time of a step may be misplaced."
         )
-    times_s = np.maximum.accumulate(np.concatenate(knot_times))
-    return Timeline(rate_hz, places, times_s, np.concatenate(knot_places), tuple(notes))
+    return notes
+
+
+def _all_finite(stamps_s: Floats) -> tuple[Floats, list[str]]:
+    bad = np.flatnonzero(~np.isfinite(stamps_s))
+    if not len(bad):
+        return stamps_s, []
+    if len(bad) > len(stamps_s) / 2:
+        return np.zeros(2), []
+    beside = np.setdiff1d(np.clip(np.union1d(bad - 1, bad + 1), 0, len(stamps_s) - 1), bad)
+    mended = stamps_s.copy()
+    mended[bad] = np.interp(bad, beside, stamps_s[beside])
+    return mended, [f"{len(bad)} time stamp(s) are not times. Their samples are placed by their neighbours."]
+
+
+def _believed(period_s: float, file: Path) -> float:
+    if not 1e-6 < period_s < 1e4:
+        raise OfftaskError(
+            "The signal's time stamps do not advance steadily, so its samples cannot be placed in time.",
+            "Export it again with a precise time stamp for each sample.",
+            file,
+        )
+    return period_s
+
+
+def _periods_s(stamps_s: Floats, lag: int) -> Floats:
+    lag = min(lag, max(1, len(stamps_s) // 4))
+    starts = np.linspace(0, len(stamps_s) - lag - 1, min(len(stamps_s) - lag, 50_021)).round().astype(int)
+    return (stamps_s[starts + lag] - stamps_s[starts]) / lag
 
 
 def _rough_period_s(stamps_s: Floats, nominal_hz: float) -> float:
+    # LSL spaces a chunk's stamps by the nominal rate even if that is wrong, so the long view goes first.
+    # Steady loss looks the same, but it never speeds a stream up and seldom leaves a usual rate.
+    low_s, long_s, high_s = np.quantile(_periods_s(stamps_s, 4096), [0.25, 0.5, 0.75])
+    is_steady = len(stamps_s) >= 1000 and high_s - low_s < 0.1 * long_s
+    if is_steady and abs(long_s * nominal_hz - 1) > _RATE_TOLERANCE:
+        is_usual = any(abs(long_s * rate_hz - 1) < 0.005 for rate_hz in _USUAL_RATES_HZ)
+        if (is_usual and long_s * nominal_hz > 1.2) or 0 < long_s * nominal_hz < 1:
+            return float(long_s)
     # Short lags see past dropouts, and long ones past bursts and rounded stamps.
-    lags = [min(lag, max(1, len(stamps_s) // 4)) for lag in (1, 16, 256)]
-    periods_s = [float(np.median(stamps_s[lag:] - stamps_s[:-lag])) / lag for lag in lags]
-    if any(abs(period_s * nominal_hz - 1) < _RATE_TOLERANCE for period_s in periods_s):
+    periods_s = [float(np.median(_periods_s(stamps_s, lag))) for lag in (1, 16, 256)]
+    if any(abs(period_s * nominal_hz - 1) < _RATE_TOLERANCE for period_s in (*periods_s, long_s)):
         return 1 / nominal_hz
     return periods_s[-1]
 
 
-def _after_gaps(stamps_s: Floats, period_s: float) -> list[int]:
-    """Return the samples that follow a loss: after a delay the stamps catch up, after a loss they do not."""
-    lateness_s = stamps_s - stamps_s[0] - np.arange(len(stamps_s)) * period_s
-    second = max(8, round(1 / period_s))
-    width = max(1, min(second // 2, len(stamps_s) // 8))
-    windows = lateness_s[: len(stamps_s) // width * width].reshape(-1, width)
-    # The calmer windows show the jitter alone, even where losses are frequent.
-    jitter_s = float(np.quantile(np.ptp(windows, axis=1), 0.25))
-    least_s = max(0.6 * period_s, 2 * jitter_s)
-    jumps_s = np.diff(lateness_s)
-    starts = [0]
-    for index in np.flatnonzero(jumps_s > least_s) + 1:
-        backlog = int(min(jumps_s[index - 1] / period_s, len(stamps_s)))
-        before_s = lateness_s[max(starts[-1], index - second) : index].min()
-        after_s = lateness_s[index : index + backlog + second]
-        # A late burst at the very end has had no time to catch up, so there a step must be clearer.
-        if after_s.min() - before_s > max(least_s, 8 * jitter_s * (len(after_s) < second)):
-            starts.append(int(index))
-    return starts[1:]
-
-
-def _fitted_period_s(segments: list[Floats], fallback_s: float) -> float:
-    """Return the least-squares slope that all segments share."""
+def _fitted_period_s(stamps_s: Floats, breaks: list[int], rough_s: float) -> float:
+    """Return the least-squares slope that all stretches between the breaks share."""
     covariance = variance = 0.0
-    for stamps_s in segments:
-        centred = np.arange(len(stamps_s)) - (len(stamps_s) - 1) / 2
-        covariance += float(centred @ (stamps_s - stamps_s[0]))
-        variance += float(centred @ centred)
-    return covariance / variance if variance else fallback_s
+    for start, stop in pairwise([0, *breaks, len(stamps_s)]):
+        for first in range(start, stop, BLOCK):
+            part_s = stamps_s[first : min(first + BLOCK, stop)] - stamps_s[start]
+            centred = np.arange(first, first + len(part_s)) - (start + stop - 1) / 2
+            covariance += float((centred * part_s).sum())
+            variance += float((centred * centred).sum())
+    return covariance / variance if variance else rough_s
 
 
 def _rate_hz(measured_hz: float, nominal_hz: float) -> tuple[float, list[str]]:
@@ -172,9 +232,8 @@ def _rate_hz(measured_hz: float, nominal_hz: float) -> tuple[float, list[str]]:
 
 def _knots(stamps_s: Floats, period_s: float) -> tuple[Floats, Floats]:
     """Return sample numbers and their smoothed times. Medians follow a wandering clock and ignore bursts."""
-    numbers = np.arange(len(stamps_s), dtype=np.float64)
     n_parts = int(np.clip(len(stamps_s) * period_s // _SMOOTHING_S, 1, len(stamps_s)))
-    centres = [part.mean() for part in np.array_split(numbers, n_parts)]
-    offsets_s = [np.median(part) for part in np.array_split(stamps_s - numbers * period_s, n_parts)]
-    indices = np.array([0, *centres, numbers[-1]])
+    parts = list(pairwise(np.linspace(0, len(stamps_s), n_parts + 1).round().astype(int).tolist()))
+    offsets_s = [np.median(lateness_s(stamps_s, period_s, start, stop)) for start, stop in parts]
+    indices = np.array([0, *((start + stop - 1) / 2 for start, stop in parts), len(stamps_s) - 1])
     return indices, np.array([offsets_s[0], *offsets_s, offsets_s[-1]]) + indices * period_s

@@ -57,7 +57,8 @@ def read_headset_csv(file: Path, options: ReadOptions) -> Recording:
 
     timeline = fit_timeline(stamps_s[is_sample], 0.0, file)
     channels = [SourceChannel(label, "", unit) for label, unit in map(_split, columns)]
-    recording = stamped_recording(file, channels, samples[is_sample], timeline)
+    samples = samples[is_sample]
+    recording = stamped_recording(file, channels, lambda start, stop: samples[start:stop], timeline)
     # A marker in a sample's row belongs to that sample, however its stamp jitters.
     onsets_s = timeline.onsets_s(stamps_s)
     onsets_s[is_sample] = timeline.places / timeline.rate_hz

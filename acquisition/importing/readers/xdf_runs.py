@@ -11,7 +11,7 @@ from ....data_schema.events import marker_rows
 from ....data_schema.markers import TEST, Marker, decode_marker, read_journal
 from ..recording import Event, ReadOptions
 from ..timing import CLOCK_COLUMNS
-from .xdf_streams import Stream
+from ..xdf_parser.stream import XdfStream
 
 #: A run that is cut from a longer file keeps this much signal on each side, for filters and epochs.
 MARGIN_S = 5.0
@@ -24,7 +24,7 @@ _MOST_DRIFT = 1e-3
 class Run:
     """One run's markers by sequence number, on the clock that sent them."""
 
-    stream: Stream
+    stream: XdfStream
     markers: dict[int, Marker] = field(default_factory=dict)
     #: What brings each marker to the recording's clock.
     offsets_s: dict[int, float] = field(default_factory=dict)
@@ -112,13 +112,13 @@ def _shift(row: dict[str, Any], names: tuple[str, ...], by_s: float) -> None:
             row[name] += by_s
 
 
-def find_runs(streams: list[Stream]) -> list[Run]:
+def find_runs(streams: list[XdfStream]) -> list[Run]:
     """Return the runs in order of time. One begins at `run_start`, or where sequence numbers start again."""
     runs: list[Run] = []
     for stream in (stream for stream in streams if stream.is_text):
         last: Marker | None = None
         for stamp_s, sent_s, texts in zip(
-            stream.stamps_s.tolist(), stream.sent_s.tolist(), stream.samples, strict=True
+            stream.stamps_s.tolist(), stream.sent_s.tolist(), stream.values(), strict=True
         ):
             marker = decode_marker("/".join(texts), sent_s)
             if marker is None or marker.type == TEST or marker == last or not np.isfinite(stamp_s):
