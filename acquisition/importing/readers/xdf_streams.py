@@ -40,13 +40,14 @@ def source_channels(stream: XdfStream) -> list[SourceChannel]:
 def describe(stream: XdfStream) -> str:
     return (
         f"{stream.number} '{stream.name}' (type {stream.kind or 'none'}, "
-        f"{stream.n_channels} channels, {stream.n_samples} samples)"
+        f"{stream.n_channels} channel{'s' * (stream.n_channels != 1)}, "
+        f"{stream.n_samples} sample{'s' * (stream.n_samples != 1)})"
     )
 
 
 def holds_markers(stream: XdfStream) -> bool:
     kind = stream.kind.casefold()
-    if stream.is_text or re.search(_MARKER_WORDS, kind):
+    if stream.is_text or (re.search(_MARKER_WORDS, kind) and not (stream.nominal_hz and _is_brain(kind))):
         return True
     if stream.nominal_hz or _is_brain(kind) or _is_other_sensor(kind):
         return False
@@ -86,9 +87,8 @@ def signal_stream(file: Path, streams: list[XdfStream], wanted: str | None) -> X
             file,
         )
     if not fitting:
-        raise OfftaskError(
-            "No stream of type EEG has samples.", f"{listing} Give a name or number with --stream.", file
-        )
+        cause = "No stream of type EEG has samples." if surest == _BY_TYPE else "No stream looks like EEG."
+        raise OfftaskError(cause, f"{listing} Give a name or number with --stream.", file)
     return fitting[0]
 
 
