@@ -1,6 +1,5 @@
 """Template positions for electrodes with 10-05 names. The runs of a session share them, as BIDS asks."""
 
-import shutil
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from ...data_schema.atomic import write_json
 from ...data_schema.errors import OfftaskError
 from ...data_schema.study import RunId
-from ...data_schema.tables import read_table, write_tsv
+from ...data_schema.tables import write_tsv
 from ...data_schema.text import read_json
 from .channels import TEMPLATE, Channel
 
@@ -64,31 +63,14 @@ def write_positions(root: Path, run: RunId, channels: list[Channel]) -> None:
     )
 
 
-def stage_positions(study: Path, staged: Path, run: RunId) -> list[Path]:
-    """Return the files below ``staged/shared`` that add the run's electrodes to the session's.
-
-    Positions from elsewhere, as from a digitiser, are never touched or mixed with the template's.
-    """
-    if not (new := _path(staged, run, "electrodes.tsv")).is_file():
-        return []
-    existing, target = _path(study, run, "electrodes.tsv"), _path(staged / "shared", run, "electrodes.tsv")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if not (found := list(existing.parent.glob("*_electrodes.tsv"))):
-        if any(not _is_ours(path) for path in existing.parent.glob("*_coordsystem.json")):
-            return []
-        # The table goes last: without its coordinate system it is invalid.
-        endings = ("coordsystem.json", "electrodes.json", "electrodes.tsv")
-        return [
-            shutil.copyfile(_path(staged, run, end), _path(staged / "shared", run, end)) for end in endings
-        ]
-    if found != [existing] or not _is_ours(_path(study, run, "coordsystem.json")):
-        return []
-    table, rows = read_table(existing, ["name"]), read_table(new, ["name"])
-    rows = rows[~rows["name"].isin(table["name"])]
-    if rows.empty:
-        return []
-    write_tsv(target, pd.concat([table, rows], ignore_index=True))
-    return [target]
+def yield_to_measured(study: Path, staged: Path, run: RunId) -> None:
+    """Unstage the template where the session has positions from elsewhere, so that the two never mix."""
+    folder = study / run.folder / "eeg"
+    found = [*folder.glob("*_electrodes.tsv"), *folder.glob("*_coordsystem.json")]
+    table, coordsystem = _path(study, run, "electrodes.tsv"), _path(study, run, "coordsystem.json")
+    if found and not (set(found) <= {table, coordsystem} and _is_ours(coordsystem)):
+        for ending in ("electrodes.tsv", "electrodes.json", "coordsystem.json"):
+            _path(staged, run, ending).unlink(missing_ok=True)
 
 
 def _is_ours(coordsystem: Path) -> bool:

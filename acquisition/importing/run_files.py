@@ -34,7 +34,13 @@ def write_run(
     # mne-bids lays out the run and describes it. It would hold the signal in memory several times over,
     # so it is given one sample, and the signal is written afterwards in blocks.
     place = mne_bids.BIDSPath(
-        root=root, subject=run.subject, session=run.session, task=run.task, run=str(run.run), datatype="eeg"
+        root=root,
+        subject=run.subject,
+        session=run.session,
+        task=run.task,
+        acquisition=run.acquisition,
+        run=str(run.run),
+        datatype="eeg",
     )
     raw = _one_sample(recording, channels)
     header = mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, readme=False).fpath

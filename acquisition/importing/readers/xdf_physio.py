@@ -71,7 +71,11 @@ def _regular(
 ) -> tuple[float, float, int, BlockReader]:
     """Keep every value, and state the rate as the signal's clock counts it, so that the two do not drift."""
     own = fit_timeline(stream.stamps_s, stream.nominal_hz, file, stream.after_damage)
-    clock_s = stream.stamps_s[np.linspace(0, stream.n_samples - 1, 200).astype(int)]
+    # Only while both streams run can their clocks be compared.
+    onsets_s = timeline.onsets_s(stream.stamps_s)
+    during_s = stream.stamps_s[(onsets_s >= 0) & (onsets_s <= timeline.n_samples / timeline.rate_hz)]
+    clock_s = during_s if len(during_s) > own.rate_hz + 1 else stream.stamps_s
+    clock_s = clock_s[np.linspace(0, len(clock_s) - 1, 200).astype(int)]
     own_s, run_s = own.onsets_s(clock_s), timeline.onsets_s(clock_s)
     stretch, start_s = np.polyfit(own_s, run_s, 1)
     if stretch <= 0:
