@@ -124,6 +124,11 @@ def fit_timeline(stamps_s: Floats, nominal_hz: float, file: Path, suspects: Sequ
             lost += round(min(gaps_s[-1], LONGEST_GAP_S) / period_s)
         elif start:
             backs_s.append(abs(step_s))
+            # Moments that the clock shows twice go to the first showing; later ones must not suffer for it.
+            if times_s[0] < (reached_s := knot_times[-1][-1] + period_s) < times_s[-1]:
+                later = times_s > reached_s
+                indices = np.append(np.interp(reached_s, times_s, indices), indices[later])
+                times_s = np.append(reached_s, times_s[later])
         first_places.append(start + lost)
         knot_times.append(times_s)
         knot_places.append(indices + start + lost)

@@ -13,7 +13,7 @@ _BLOCK_VALUES = 500_000
 
 
 def stamped_recording(
-    file: Path, channels: list[SourceChannel], read: BlockReader, timeline: Timeline
+    file: Path, channels: list[SourceChannel], read: BlockReader, timeline: Timeline, all_finite: bool = False
 ) -> Recording:
     """Return the recorded samples on their timeline, with an event wherever the signal is not real."""
     recording = Recording(
@@ -29,7 +29,7 @@ def stamped_recording(
     blocks = [
         (start, min(start + step, timeline.n_recorded)) for start in range(0, timeline.n_recorded, step)
     ]
-    if read(0, 1).dtype.kind != "f" or all(np.isfinite(read(*block)).all() for block in blocks):
+    if all_finite or all(np.isfinite(read(*block)).all() for block in blocks):
         return recording
     # One NaN would spread over the whole run in the first filter.
     filled = _Filled(read, blocks)

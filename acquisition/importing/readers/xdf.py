@@ -40,7 +40,7 @@ def read_xdf(file: Path, options: ReadOptions) -> Recording:
         )
 
     timeline = fit_timeline(signal.stamps_s, signal.nominal_hz, file, signal.after_damage)
-    recording = stamped_recording(file, source_channels(signal), signal.read, timeline)
+    recording = stamped_recording(file, source_channels(signal), signal.read, timeline, signal.all_finite)
     recording.started = started
     recording.notes = [*xdf.notes, *recording.notes, *signal.notes, *notes, *run_notes]
     recording.facts = run.sidecar() if run else {}

@@ -30,6 +30,7 @@ def load_xdf(file: Path, *, one_clock: bool = True) -> XdfFile:
                 samples.finish_stamps(),
                 samples.read,
                 after_damage=[first for first in samples.damage if 0 < first < len(samples)],
+                all_finite=samples.all_finite,
                 notes=samples.notes,
             )
             if stream.is_text:

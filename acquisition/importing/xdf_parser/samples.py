@@ -40,6 +40,33 @@ def _rows(content: Any, places: NDArray[np.int64], n_bytes: int) -> NDArray[np.u
     return windows[places]
 
 
+def _stamp_sizes(content: bytes, count: int, bare: int) -> bytes:
+    """Return each sample's first byte, where a sample without a stamp takes `bare` bytes."""
+    n_stamped = (len(content) - count * bare) // _STAMP_BYTES
+    if n_stamped in (0, count):
+        sizes = content[:: len(content) // count]
+    elif n_stamped * 8 < count:
+        # Few stamps: leap from one to the next.
+        runs, place, reach = [], 0, bare * (count // n_stamped + 1)
+        while ahead := content[place : place + reach : bare]:
+            run = ahead.find(_STAMP_BYTES) + 1
+            runs.append(ahead[:run] if run else ahead)
+            place += run * bare + _STAMP_BYTES if run else reach
+        sizes = b"".join(runs)
+    else:
+        found, place = bytearray(count), 0
+        try:
+            for index in range(count):
+                found[index] = size = content[place]
+                place += bare + size
+        except IndexError:
+            raise DamagedChunkError from None
+        sizes = bytes(found)
+    if (len(sizes), sizes.count(_STAMP_BYTES), sizes.count(0)) != (count, n_stamped, count - n_stamped):
+        raise DamagedChunkError
+    return sizes
+
+
 class Samples:
     """Keeps stamps and texts, and for numbers only where they lie. A chunk is added whole or not at all."""
 
@@ -64,6 +91,7 @@ class Samples:
         #: The sample that follows each damaged stretch, and the stretch's bytes.
         self.damage: dict[int, int] = {}
         self.notes: list[str] = []
+        self.all_finite = True
         self._source = source
         self._row_bytes = self.n_channels * (2 if self.is_text else self.dtype.itemsize)
         self._stamps_s, self._stamp_sizes = array("d"), bytearray()
@@ -83,36 +111,28 @@ class Samples:
 
     def add(self, content: bytes, count: int, place: int) -> None:
         """Add the samples that lie at this place in the file."""
-        sizes, stamps = self._add_texts(content, count) if self.is_text else self._stamps(content, count)
+        sizes, stamps = self._add_texts(content, count) if self.is_text else self._add_numbers(content, count)
         self._firsts.append(len(self))
         self._places.append(place)
         self._stamp_sizes += sizes
         self._stamps_s.frombytes(stamps)
 
-    def _stamps(self, content: bytes, count: int) -> tuple[bytes, bytes]:
-        bare = 1 + self._row_bytes
-        for size in (_STAMP_BYTES, 0):
-            if len(content) == count * (bare + size):
-                if (sizes := content[:: bare + size]).count(size) != count:
-                    raise DamagedChunkError
-                if not size or not count:
-                    return sizes, bytes(count * _STAMP_BYTES)
-                return sizes, np.ndarray(count, "<f8", content, 1, (bare + size,)).tobytes()
-        # With stamps on some samples only, each sample's place follows from the one before.
-        found, place = bytearray(count), 0
-        try:
-            for index in range(count):
-                found[index] = size = content[place]
-                place += bare + size
-        except IndexError:
-            raise DamagedChunkError from None
-        if place != len(content) or found.count(0) + found.count(_STAMP_BYTES) != count:
-            raise DamagedChunkError
-        widths = np.frombuffer(found, np.uint8).astype(np.int64) + bare
-        stamps_s, stamped = np.zeros(count), widths > bare
-        places = (np.cumsum(widths) - widths + 1)[stamped]
-        stamps_s[stamped] = _rows(content, places, _STAMP_BYTES).view("<f8")[:, 0]
-        return bytes(found), stamps_s.tobytes()
+    def _add_numbers(self, content: bytes, count: int) -> tuple[bytes, bytes]:
+        if not count:
+            return b"", b""
+        sizes = _stamp_sizes(content, count, 1 + self._row_bytes)
+        widths = np.frombuffer(sizes, np.uint8).astype(np.int64)
+        stamped = widths > 0
+        places = np.cumsum(widths + (1 + self._row_bytes)) - self._row_bytes
+        stamps_s = np.zeros(count)
+        if _STAMP_BYTES in sizes:
+            stamps_s[stamped] = _rows(content, places[stamped] - _STAMP_BYTES, _STAMP_BYTES).view("<f8")[:, 0]
+        # While the bytes are at hand: this spares the import a pass through the file.
+        if self.dtype.kind == "f" and self.n_channels and self.all_finite:
+            self.all_finite = bool(
+                np.isfinite(_rows(content, places, self._row_bytes).view(self.dtype)).all()
+            )
+        return sizes, stamps_s.tobytes()
 
     def _add_texts(self, content: bytes, count: int) -> tuple[bytes, bytes]:
         sizes, stamps, rows, place = bytearray(), bytearray(), [], 0

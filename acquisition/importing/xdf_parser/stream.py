@@ -44,6 +44,8 @@ class XdfStream:
     sent_s: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     #: The samples just before which the file is damaged.
     after_damage: list[int] = field(default_factory=list)
+    #: Whether it is known that no value is NaN or infinite.
+    all_finite: bool = False
     #: What to tell the user if this stream is used.
     notes: list[str] = field(default_factory=list)
 
