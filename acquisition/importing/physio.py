@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data_schema.atomic import write_json
+from ...data_schema.study import RunId
 from .channels import stated_kind
 from .recording import Physio
 
@@ -26,14 +27,22 @@ def column_names(physio: Physio) -> list[str]:
         if kind in _BIDS_COLUMNS and kinds.count(kind) == 1:
             name = _BIDS_COLUMNS[kind]
         # A column's description shares the sidecar with these fields.
-        taken = {*names, "Columns", "SamplingFrequency", "StartTime", "Manufacturer", "Description"}
+        taken = {
+            *names,
+            "Columns",
+            "SamplingFrequency",
+            "StartTime",
+            "Manufacturer",
+            "PhysioType",
+            "TaskName",
+        }
         names.append(next(free for n in count(1) if (free := name + f"_{n}" * (n > 1)) not in taken))
     return names
 
 
-def write_physio(folder: Path, stem: str, physio: Physio) -> None:
+def write_physio(folder: Path, run: RunId, physio: Physio) -> None:
     """Write the table and its sidecar into a staging folder."""
-    base = f"{stem}_recording-{physio.label}_physio"
+    base = f"{run.stem}_recording-{physio.label}_physio"
     step = max(1, _BLOCK_VALUES // len(physio.channels))
     # With no name or time in its header, the same stream gives the same bytes.
     with (folder / f"{base}.tsv.gz").open("wb") as file, gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
@@ -46,6 +55,8 @@ def write_physio(folder: Path, stem: str, physio: Physio) -> None:
         "SamplingFrequency": round(physio.rate_hz, 8),
         "StartTime": round(physio.start_s, 6) + 0.0,
         "Columns": names,
+        "PhysioType": "generic",
+        "TaskName": run.task,
     }
     if physio.manufacturer:
         sidecar["Manufacturer"] = physio.manufacturer

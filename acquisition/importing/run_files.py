@@ -58,7 +58,7 @@ def write_run(
     if recording.events:
         write_events(header.with_name(f"{run.stem}_events.tsv"), recording.events, recording.rate_hz)
     for physio in recording.physio:
-        write_physio(header.parent, run.stem, physio)
+        write_physio(header.parent, run, physio)
     write_positions(root, run, channels)
     return header
 

@@ -4,6 +4,7 @@ import pytest
 
 from offtask.acquisition.importing.channels import resolve_channels
 from offtask.acquisition.importing.recording import Recording, SourceChannel
+from offtask.acquisition.importing.units import microvolts_per
 from offtask.data_schema import OfftaskError
 from support.recordings import noise_uv
 
@@ -96,3 +97,44 @@ def test_a_wrong_unit_is_noticed_and_can_be_overridden():
 def test_refusals(labels, options, message):
     with pytest.raises(OfftaskError, match=message):
         resolved(labels, **options)
+
+
+@pytest.mark.parametrize(
+    ("size_uv", "spellings"),
+    [
+        (1, ["-6", "1e-6", "1e-06 V", "10^-6 V", "10**-6V", "10⁻⁶ V", "10-6 V", "0.000001", "[uV]", "ÂµV"]),
+        (1, ["Mikrovolt", "micro-volts", "uVolt", "muV", "10^(-6) V", "1 x 10^-6 V"]),
+        (1e3, ["-3", "0.001 V", "10^3 uV", "milliVolts"]),
+        (1e6, ["0", "V"]),
+        (1e-3, ["-9", "1e-9 V"]),
+        (0.5, ["0,5 µV", "5e-7V"]),
+        (None, ["", "1", "0.02235", "6", "counts", "a.u.", "0 uV", "mV/s", "n/a"]),
+    ],
+)
+def test_spellings_of_units(size_uv, spellings):
+    assert {unit: microvolts_per(unit) for unit in spellings} == dict.fromkeys(spellings, size_uv)
+
+
+def test_other_channels_keep_their_own_units():
+    sources = [SourceChannel("Cz"), SourceChannel("ECG", unit="mV"), SourceChannel("AccX", unit="0")]
+    recording = Recording([Path("a")], sources, 250, 1000, lambda start, stop: noise_uv(1000)[start:stop])
+    channels, _ = resolve_channels(recording, unit="uV")
+    assert [(channel.unit, channel.scale) for channel in channels] == [("µV", 1), ("µV", 1e3), ("n/a", 1)]
+
+
+def test_single_wild_and_flat_channels_are_named():
+    _, notes = resolved(["Fz", "Cz", "Pz", "Oz"], values=noise_uv(1000, 4) * [1, 1000, 1, 0])
+    assert len(notes) == 2 and "Cz is implausible" in notes[0] and "flat in Oz" in notes[1]
+
+
+def test_more_types_by_name():
+    kinds = {
+        "Cz": "eeg",
+        "HEOL": "eog",
+        "LOC-A2": "eog",
+        "EKG": "ecg",
+        "STI 014": "stim",
+        "Trigger_1": "stim",
+    }
+    kinds |= {"Resp": "resp", "Response": "misc"}
+    assert {channel.label: channel.kind for channel in resolved(list(kinds))[0]} == kinds

@@ -139,7 +139,9 @@ def _is_sampled_line(stream: XdfStream, values: NDArray[Any]) -> bool:
     if stream.is_text or not stream.nominal_hz or stream.n_samples < 2:
         return False
     expected = (stream.stamps_s[-1] - stream.stamps_s[0]) * stream.nominal_hz
-    return bool(stream.n_samples > expected / 2 and not np.nan_to_num(values).any(axis=1).all())
+    rests = not np.nan_to_num(values).any(axis=1).all()
+    holds_codes = stream.nominal_hz >= 20 and np.diff(values, axis=0).any(axis=1).mean() < 0.1
+    return bool(stream.n_samples > expected / 2 and (rests or holds_codes))
 
 
 def add_metadata(
