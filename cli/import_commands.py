@@ -1,10 +1,12 @@
 """Commands that bring recordings into BIDS."""
 
+from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..data_schema.errors import OfftaskError, unreadable
 from .terminal import progress_bar, warn
 
 app = typer.Typer()
@@ -13,13 +15,22 @@ app = typer.Typer()
 @app.command("import")
 def import_command(
     file: Annotated[
-        Path, typer.Argument(help="XDF, EDF, BDF, BrainVision (.vhdr), EEGLAB (.set) or CSV.", readable=False)
+        Path,
+        typer.Argument(
+            help="XDF, EDF, BDF, .vhdr, .set, FIF or CSV; or a folder of XDF files.", readable=False
+        ),
     ],
     study: Annotated[Path, typer.Option(metavar="DIR", help="The BIDS study; it is made if need be.")],
-    subject: Annotated[str, typer.Option(metavar="S", help="The participant's label, such as 01.")],
-    task: Annotated[str, typer.Option(metavar="T", help="The task's label, such as sart.")],
+    subject: Annotated[
+        str | None, typer.Option(metavar="S", help="The participant's label, such as 01.")
+    ] = None,
+    task: Annotated[str | None, typer.Option(metavar="T", help="The task's label, such as sart.")] = None,
     session: Annotated[str | None, typer.Option(metavar="N", help="The session's label.")] = None,
     run: Annotated[int | None, typer.Option(metavar="N", help="The run's number, 1 unless given.")] = None,
+    acq: Annotated[str | None, typer.Option(metavar="A", help="The acquisition's label, if any.")] = None,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="A folder's files at once; -1 for one per core.")
+    ] = -1,
     lab: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The set-up that gives defaults; else the study's.")
     ] = None,
@@ -56,31 +67,51 @@ def import_command(
         bool, typer.Option("--overwrite", help="Replace the run; its original stays in sourcedata.")
     ] = False,
 ) -> None:
-    """Add a recording to a BIDS study as one run."""
+    """Add a recording to a BIDS study as one run, or all of a folder that LabRecorder has filled."""
     from ..acquisition.importing import import_recording
     from ..acquisition.lab import load_lab
 
+    options: dict[str, Any] = {
+        "stream": stream,
+        "unit": unit,
+        "channels": channels.split(",") if channels else None,
+        "overwrite": overwrite,
+        "line_freq_hz": line_freq,
+        "reference": reference,
+        "lab": load_lab(study, lab),
+        "geometry": geometry,
+        "events": events,
+    }
+    if file.is_dir():
+        own = {"subject": subject, "task": task, "session": session, "run": run, "acq": acq}
+        for flag, value in (own | {"markers": markers, "empty-room": empty_room}).items():
+            if value is not None:
+                remedy = f"Leave out --{flag}, or name one file."
+                raise OfftaskError("This is a folder, whose files bring their own labels.", remedy, file)
+        return _import_folder(file, study, jobs, options)
+    if not file.exists():
+        raise unreadable(file, FileNotFoundError())
+    if subject is None or task is None:
+        raise OfftaskError("A single file needs its labels.", "Give --subject and --task.", file)
+    options |= {"markers": markers, "empty_room": empty_room, "acquisition": acq}
     with progress_bar(f"Importing {file.name}") as progress:
-        result = import_recording(
-            file,
-            study,
-            subject,
-            task,
-            session,
-            run,
-            stream=stream,
-            unit=unit,
-            channels=channels.split(",") if channels else None,
-            overwrite=overwrite,
-            line_freq_hz=line_freq,
-            reference=reference,
-            lab=load_lab(study, lab),
-            markers=markers,
-            empty_room=empty_room,
-            geometry=geometry,
-            events=events,
-            progress=progress,
-        )
+        result = import_recording(file, study, subject, task, session, run, progress=progress, **options)
     for note in result.notes:
         warn(note)
     typer.echo(f"Imported {result.summary}:\n{result.path}")
+
+
+def _import_folder(folder: Path, study: Path, jobs: int, options: dict[str, Any]) -> None:
+    from ..acquisition.importing import import_folder
+
+    with progress_bar(f"Importing {folder}") as progress:
+        outcomes = import_folder(folder, study, jobs=jobs, progress=progress, **options)
+    for each in outcomes:
+        typer.echo(f"{each.status:8} {each.file.relative_to(folder)}: {each.message}")
+        for note in each.notes:
+            warn(f"{each.file.name}: {note}")
+    counts = Counter(each.status for each in outcomes)
+    typer.echo(f"{counts['imported']} imported, {counts['skipped']} skipped, {counts['failed']} failed.")
+    if failed := [each.file.name for each in outcomes if each.status == "failed"]:
+        remedy = "Mend what is said above and repeat the command; it skips what is done."
+        raise OfftaskError(f"Not imported: {', '.join(failed)}.", remedy)

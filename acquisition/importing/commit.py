@@ -7,11 +7,9 @@ import shutil
 from itertools import count
 from pathlib import Path
 
-import mne
-import numpy as np
-
 from ...data_schema.errors import OfftaskError
 from ...data_schema.study import RunId
+from .positions import yield_to_measured
 from .study_files import stage_shared_files
 from .transaction import locked, move_all, recover, staging_folder
 
@@ -57,6 +55,7 @@ def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[s
     Other staged files below `sub-…`, such as electrodes or an empty-room recording, are shared between runs:
     they are added unless the study has them.
     """
+    yield_to_measured(study, staged, run)
     sources = _files(staged / "sourcedata")
     originals = [path for path in sources if path.is_relative_to(run.source(staged, "").parent)]
     run_files = sorted(files_of_run(staged, run), key=_is_header)
@@ -91,9 +90,6 @@ def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[s
             raise OfftaskError(
                 f"sourcedata already holds another recording of {run.stem}.", _OVERWRITE, study
             )
-        for path in others:
-            if path not in sources and path.suffix == ".fif" and _is_header(path) and home(path).exists():
-                _check_same_signal(path, home(path))
         shared = stage_shared_files(study, staged, earlier_run)
 
         attic = run.source(study, "").parent / "replaced"
@@ -125,15 +121,6 @@ def _is_header(path: Path) -> bool:
 
 def _is_signal(path: Path) -> bool:
     return _is_original(path) or _is_original(path.parent)
-
-
-def _check_same_signal(new: Path, held: Path) -> None:
-    """Compare by content, since two saves of one recording differ in their headers."""
-    raws = [mne.io.read_raw_fif(path, allow_maxshield="yes", verbose="error") for path in (new, held)]
-    starts = [raw.get_data(stop=min(1000, raw.n_times)) for raw in raws]
-    if raws[0].n_times != raws[1].n_times or not np.array_equal(*starts):
-        remedy = "Give --empty-room the recording that the day's other runs have."
-        raise OfftaskError("The study holds another empty-room recording of that day.", remedy, held)
 
 
 def _files(folder: Path) -> list[Path]:
