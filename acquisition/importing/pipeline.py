@@ -60,6 +60,7 @@ def import_recording(
     session: str | int | None = None,
     run: int | None = None,
     *,
+    acquisition: str | None = None,
     stream: str | None = None,
     unit: str | None = None,
     channels: Sequence[str] | None = None,
@@ -84,6 +85,8 @@ def import_recording(
     subject, task, session, run
         The run's BIDS labels; the run is 1 unless given. They also pick the run from an XDF file that holds
         several.
+    acquisition
+        The run's `acq` label, if it has one.
     stream
         Name, type or number of the XDF stream that holds the EEG.
     unit
@@ -114,7 +117,7 @@ def import_recording(
         If the file cannot be imported. The study is then as it was.
     """
     file, study = Path(file), Path(study)
-    run_id = RunId.typed(study, subject, task, session, 1 if run is None else run)
+    run_id = RunId.typed(study, subject, task, session, 1 if run is None else run, acquisition)
     check_free(study, run_id, overwrite)
     signal = (lab or load_lab(study)).signal
     if is_xdf(file):

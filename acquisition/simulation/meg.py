@@ -143,7 +143,8 @@ class SimulatedMeg:
 
     def room(self, rng: np.random.Generator) -> Renderer:
         """Return what the 306 sensors record with nobody there."""
-        slow, phase = _pink(3, rng), rng.uniform(0, 2 * np.pi)
+        slow = _Noise(signal.butter(1, 0.3, fs=RATE_HZ, output="sos"), 3, rng)
+        phase = rng.uniform(0, 2 * np.pi)
 
         def render(times_s: Floats) -> Floats:
             mains = math.sqrt(2) * np.sin(2 * np.pi * MAINS_HZ * times_s + phase)

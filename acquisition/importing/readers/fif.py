@@ -1,10 +1,12 @@
 """FIF, as MEGIN systems and MNE write it."""
 
 import re
+import struct
 from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from numpy.typing import NDArray
 
 from ....data_schema.errors import OfftaskError
@@ -19,6 +21,7 @@ UNITS = {"mag": "T", "ref_meg": "T", "grad": "T/m", "eeg": "V", "eog": "V", "ecg
 def open_fif(file: Path) -> mne.io.Raw:
     """Open a recording with all its parts, and make sure that none is cut short."""
     with read_errors(file, "FIF"):
+        _refuse_later_part(file)
         try:
             raw = mne.io.read_raw_fif(file, allow_maxshield="yes", on_split_missing="raise")
         except ValueError as error:
@@ -26,8 +29,32 @@ def open_fif(file: Path) -> mne.io.Raw:
                 raise
             cause = f"The recording goes on in {Path(missing[1]).name}, which is missing."
             raise OfftaskError(cause, "Put it beside this file, under that name.", file) from None
-        raw.get_data(start=raw.n_times - 1)
+    for part in map(str, raw.filenames):
+        if part.lower().endswith(".fif") and not _is_whole(Path(part)):
+            remedy = "Copy it again. If no whole copy exists, save what MNE can read of it as a new file."
+            raise OfftaskError("The file is cut short.", remedy, part)
     return raw
+
+
+def _refuse_later_part(file: Path) -> None:
+    name = re.sub(r"_split-\d+", "_split-01", re.sub(r"-\d+(?=\.fif$)", "", file.name))
+    if name != file.name and (first := file.with_name(name)).is_file():
+        parts = mne.io.read_raw_fif(first, allow_maxshield="yes", on_split_missing="ignore").filenames
+        if any(file.samefile(str(part)) for part in parts):
+            raise OfftaskError("This is a later part of a recording.", f"Name its first, {name}.", file)
+
+
+def _is_whole(file: Path) -> bool:
+    """Tell whether every block that the file's tags open is closed. MNE reads what there is."""
+    depth = 0
+    with file.open("rb") as opened:
+        while len(header := opened.read(16)) == 16:
+            kind, _, size, following = struct.unpack(">iiIi", header)
+            depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
+            if following < 0:
+                return True
+            opened.seek(max(following, opened.tell() + size))
+    return depth == 0
 
 
 def read_fif(file: Path, options: ReadOptions) -> Recording:
