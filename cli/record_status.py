@@ -37,7 +37,7 @@ def stop_requests() -> Iterator[Callable[[], bool]]:
 
 def _fault(each: StreamStatus, elapsed_s: float) -> str:
     if each.lost:
-        return "GONE"
+        return "SETTINGS CHANGED" if each.changed else "GONE"
     stream, quiet_s = each.stream, elapsed_s if each.age_s is None else each.age_s
     limit_s = max(_STALLED_S, _STALLED_SAMPLES / stream.sfreq_hz if stream.sfreq_hz else 0.0)
     return "NO SIGNAL" if stream.is_continuous and quiet_s > limit_s else ""
@@ -69,7 +69,7 @@ class RecordingView:
         if self._faults is None:
             self._say(f"Recording {_counted(len(faults), 'stream')} to {self._path}. Ctrl-C stops.")
         for each, old, new in zip(status.streams, self._faults or faults, faults, strict=True):
-            if new and not old:
+            if new and new != old:
                 self._say(f"{time} {new}: {each.stream}. Check its device, cable and program.", "bold red")
             elif old and not new:
                 self._say(f"{time} Back: {each.stream}.", "green")
@@ -96,6 +96,8 @@ class RecordingView:
                 warn(f"{each.stream} was reconnected {times}, and has a gap wherever it was away.")
             if each.stream.is_continuous and not each.n_samples:
                 warn(f"{each.stream} sent no samples.")
+            elif each.changed:
+                warn(f"{each.stream} came back with other settings, and is in the file once for each.")
             elif each.lost:
                 warn(f"{each.stream} was gone before the end.")
             if each.n_samples and not each.n_clock_offsets:

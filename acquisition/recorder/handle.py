@@ -30,10 +30,12 @@ class StreamStatus:
     stream: Stream
     n_samples: int
     age_s: float | None
-    #: The stream has gone, and has not come back yet.
+    #: The stream has gone, and has not come back as it was.
     lost: bool
     n_reconnections: int = 0
     n_clock_offsets: int = 0
+    #: It came back with another rate, channel count or format, and went on as a new stream in the file.
+    changed: bool = False
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ class Recorder:
                 each.lost,
                 each.n_reconnections,
                 each.n_clock_offsets,
+                each.changed,
             )
             for stream, each in zip(self.streams, self._progress(), strict=True)
         )

@@ -35,6 +35,7 @@ class Progress:
     arrived_at_s: float | None = None
     n_clock_offsets: int = 0
     lost: bool = False
+    changed: bool = False
     n_reconnections: int = 0
     n_test_markers: int = 0
     last_test_seq: int | None = None

@@ -7,7 +7,6 @@ apostrophe in its name.
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from ...data_schema.errors import OfftaskError
@@ -21,8 +20,9 @@ _CONNECT_S = 2.0
 
 
 def continues(new: Stream, old: Stream) -> bool:
-    """Say whether `new` is the same device with the same layout. Without a source id, the host counts."""
-    return replace(new, uid=old.uid, hostname=old.hostname if old.source_id else new.hostname) == old
+    """Say whether `new` comes from the same device. Without a source id, the host has to be the same."""
+    same_name = (new.name, new.type, new.source_id) == (old.name, old.type, old.source_id)
+    return same_name and (bool(old.source_id) or new.hostname == old.hostname)
 
 
 def lookalikes(streams: Sequence[Stream]) -> set[str]:

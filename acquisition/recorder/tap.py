@@ -7,6 +7,7 @@ from typing import Any
 from ...data_schema.errors import OfftaskError
 from ...data_schema.markers import MARKER_STREAM_NAME, TEST, decode_marker
 from ..lsl import Inlet, clock
+from ..streams import Stream
 from ..xdf_writer import XdfWriter
 from .messages import Progress
 
@@ -17,6 +18,10 @@ _CLOCK_EVERY_S = 5.0
 _REFRESH_S = 2.0
 #: After this much silence, nothing more is taken to be on its way. Wireless amplifiers send in bursts.
 _SIGNAL_SILENCE_S, _EVENT_SILENCE_S = 1.0, 0.3
+
+
+def _layout(stream: Stream) -> tuple[float, int, str]:
+    return stream.sfreq_hz, stream.n_channels, stream.channel_format
 
 
 class Tap:
@@ -48,16 +53,21 @@ class Tap:
             writer.write_samples(self._stream_id, stamps_s, values)
             self._count(values, stamps_s)
         if self.successor:
-            self._hand_over(*self.successor)
+            self._hand_over(writer, *self.successor)
             self.write_samples(writer)
-        self.progress.lost = self.inlet.lost or self.unseen
+        self.progress.lost = self.inlet.lost or self.unseen or self.progress.changed
 
-    def _hand_over(self, inlet: Inlet, n_samples_before: int) -> None:
+    def _hand_over(self, writer: XdfWriter, inlet: Inlet, n_samples_before: int) -> None:
+        changed = _layout(inlet.stream) != _layout(self.stream)
         self.stream, self.unseen = inlet.stream, False
         # Samples on the old inlet mean that liblsl got there first: the new one would repeat them.
-        if self.inlet.lost or self.progress.n_samples == n_samples_before:
+        if changed or self.inlet.lost or self.progress.n_samples == n_samples_before:
             self.inlet, inlet = inlet, self.inlet
         self.retired.put(inlet)
+        if changed:
+            # One header cannot describe both, so the file gets another stream of the same name.
+            self.write_header(writer)
+            self.progress.changed = True
         # The sender's computer may have restarted too, and its clock with it.
         self._forget_clock()
         self.progress.n_reconnections += 1

@@ -56,14 +56,27 @@ def test_every_kind_of_stream_goes_on_after_a_restart_with_nothing_lost_or_repea
     assert numbers_in(recorder.path) == [list(range(100))] * 4
 
 
-def test_only_the_same_device_with_the_same_layout_continues_a_stream():
+def test_only_the_same_device_continues_a_stream():
     known = Stream("Amp", "EEG", "serial-1", 500.0, 8, hostname="lab", uid="a")
     nameless = replace(known, source_id="")
     assert continues(replace(known, uid="b", hostname="spare"), known)
     assert continues(replace(nameless, uid="b"), nameless)
     assert not continues(replace(nameless, uid="b", hostname="next door"), nameless)
-    for change in ({"source_id": "2"}, {"sfreq_hz": 250.0}, {"n_channels": 9}, {"channel_format": "int16"}):
+    for change in ({"source_id": "2"}, {"name": "Amp 2"}, {"type": "Motion"}):
         assert not continues(replace(known, uid="b", **change), known)
+
+
+def test_a_sender_that_returns_with_other_settings_gets_a_new_header_and_stays_flagged(tmp_path):
+    kind = Stream("Amp", "EEG", uuid.uuid4().hex, 100.0, 1)
+    with Outlet(kind) as first, Recorder(tmp_path / "run.xdf", [first.stream]) as recorder:
+        push(first, [1])
+        first.close()
+        with Outlet(replace(kind, sfreq_hz=500.0)) as faster:
+            wait_for(lambda: recorder.status().streams[0].changed)
+            push(faster, [2])
+            assert recorder.stop().streams[0].lost
+    assert numbers_in(recorder.path) == [[1], [2]]
+    assert [float(each["info"]["nominal_srate"][0]) for each in read(recorder.path)] == [100, 500]
 
 
 def test_a_second_headset_of_the_same_kind_does_not_stand_in_for_the_first(tmp_path):

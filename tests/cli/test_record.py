@@ -53,11 +53,11 @@ def test_all_streams_of_every_format_are_recorded_as_labrecorder_records_them(tm
             stack.enter_context(Outlet(Stream(name, "Test", uuid.uuid4().hex, 0.0, 2, name), desc))
             for name in [*FORMATS, "string"]
         ]
-        process = stack.enter_context(recording(tmp_path / "ours.xdf"))
         peer.start(tmp_path / "peer.xdf", timeout=30)
         try:
+            process = stack.enter_context(recording(tmp_path / "ours.xdf"))
             for _ in range(10):
-                time.sleep(0.05)
+                time.sleep(0.01)
                 for outlet in outlets:
                     outlet.push([clock(), clock()], extremes(outlet.stream.name))
             process.send_signal(signal.SIGINT)
