@@ -53,7 +53,8 @@ def test_every_real_file_equals_pyxdf():
         theirs, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
         for stream, peer in zip(load_xdf(file).streams, theirs, strict=True):
             # pyxdf drops a last sample that the footer does not count.
-            assert 0 <= stream.n_samples - (count := len(peer["time_stamps"])) <= 1
+            count = len(peer["time_stamps"])
+            assert 0 <= stream.n_samples - count <= 1
             np.testing.assert_allclose(
                 stream.stamps_s[:count], peer["time_stamps"], 0, 2e-4, err_msg=file.name
             )
