@@ -17,7 +17,7 @@ from ...data_schema.errors import OfftaskError
 from ...data_schema.events import HED_VERSION
 from ...data_schema.tables import is_missing, read_table, write_tsv
 from ...data_schema.text import read_json
-from ..importing.events_files import describe_events
+from ..importing.events_files import write_event_table
 from ..importing.pipeline import quiet
 from ..importing.transaction import locked, unfinished
 from .dates import choose_shift, session_days, shift_sessions
@@ -186,10 +186,9 @@ class _Copy:
             write_json(target, content)
         elif file.suffix == ".tsv":
             table = self._tables.clean(file, kind)
-            write_tsv(target, self._scans(table, file, target) if kind == "scans" else table)
-            if kind == "events":
-                write_json(target.with_suffix(".json"), describe_events(table))
-            elif kind == "participants":
+            write = write_event_table if kind == "events" else write_tsv
+            write(target, self._scans(table, file, target) if kind == "scans" else table)
+            if kind == "participants":
                 columns = {name: {"Description": f"The participant's {name}"} for name in table.columns}
                 # BIDS defines these itself.
                 own = columns.keys() - {"participant_id", "age", "sex", "handedness"}

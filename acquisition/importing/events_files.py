@@ -35,18 +35,26 @@ def write_events(path: Path, events: list[Event], rate_hz: float) -> None:
         {name: _cell(name, value) for name, value in row.items()} | {"sample": round(row["onset"] * rate_hz)}
         for row in sorted(events, key=lambda row: row["onset"])
     ]
-    # HED joins the tags of simultaneous rows and forbids repeats, so twins need something to tell them apart.
-    tagged = [(row["onset"], row["trial_type"]) for row in rows if row["trial_type"] in HED_TAGS]
-    if len(set(tagged)) < len(tagged):
-        rows = [row | {"event_index": index} for index, row in enumerate(rows, 1)]
     columns = [*ordered_columns(name for row in rows for name in row if name != "sample"), "sample"]
     # As objects, since pandas would turn a column of integers with gaps into floats.
     table = pd.DataFrame([[row.get(name) for name in columns] for row in rows], columns=columns, dtype=object)
+    write_event_table(path, table)
+
+
+def write_event_table(path: Path, table: pd.DataFrame) -> None:
+    """Write a finished table of events and its sidecar."""
+    kinds = [kind if kind in HED_TAGS else "" for kind in table.get("trial_type", ())]
+    # HED joins the tags of simultaneous rows and forbids repeats, so twins need something to tell them apart.
+    if any(kinds) and ("sample" not in table or len({*zip(table["onset"], kinds, strict=True)}) < len(kinds)):
+        table = table.drop(columns="event_index", errors="ignore")
+        table.insert(
+            len(table.columns) - (table.columns[-1] == "sample"), "event_index", range(1, len(table) + 1)
+        )
     write_tsv(path, table)
-    write_json(path.with_suffix(".json"), describe_events(table))
+    write_json(path.with_suffix(".json"), _sidecar(table))
 
 
-def describe_events(table: pd.DataFrame) -> dict[str, Any]:
+def _sidecar(table: pd.DataFrame) -> dict[str, Any]:
     """Return the sidecar of a table of events, with HED tags for the trial types that offtask knows."""
     described = {name: _description(name) for name in table.columns}
     known, used = TRIAL_TYPES | _IMPORT_TYPES, _levels(table, "trial_type")
@@ -55,19 +63,19 @@ def describe_events(table: pd.DataFrame) -> dict[str, Any]:
         described["trial_type"]["Levels"] = {name: text for name, text in known.items() if name in used}
     if not any(name in HED_TAGS for name in used):
         return described
-    details: dict[str, Any] = {}
+    details = {"trial_type": {name: HED_TAGS[name] for name in used if name in HED_TAGS}}
     for column, tag in (("condition", "Condition-variable"), ("question", "ID")):
         if levels := _levels(table, column):
             details[column] = {level: f"{tag}/{re.sub('[^A-Za-z0-9-]', '_', level)}" for level in levels}
     if (levels := _levels(table, "correct")) and set(levels) <= {"0", "1"}:
         details["correct"] = {"0": "Incorrect-action", "1": "Correct-action"}
-    if "event_index" in table:
-        details["event_index"] = "Item-count/#"
     for column, tags in details.items():
         described[column]["HED"] = tags
-    # One group to a row keeps each event's details with it when events coincide.
-    slots = "".join(f", {{{column}}}" for column in details)
-    described["trial_type"]["HED"] = {name: f"({HED_TAGS[name]}{slots})" for name in used if name in HED_TAGS}
+    # One group to a row keeps an event's details with it when events coincide. The group hangs on a column
+    # of numbers: on trial_type, the BIDS validator 3.0 fails at the first value that has no tags.
+    carrier = "event_index" if "event_index" in table else "sample"
+    slots = "".join(f"{{{column}}}, " for column in details)
+    described[carrier]["HED"] = f"({slots}(Parameter-label/{carrier}, Parameter-value/#))"
     return described
 
 
