@@ -25,7 +25,7 @@ from .readers.fif import fif_recording, open_fif, trigger_words
 from .recording import ReadOptions, Recording, SourceChannel
 from .run_files import Progress, write_run
 from .triggers import trigger_events
-from .vendor.align import add_markers
+from .vendor.align import add_markers, alignment_summary
 from .vendor.meg import Meg, meg_names, read_empty_room, with_geometry
 from .vendor.meg_files import write_meg_run
 
@@ -237,6 +237,7 @@ def _summary(prepared: Prepared) -> str:
         + listing * bool(others)
         + f", {recording.n_samples / recording.rate_hz:.1f} s at {recording.rate_hz:g} Hz"
         + f", {len(recording.events)} events"
+        + alignment_summary(recording)
     )
 
 

@@ -8,14 +8,14 @@ import mne_bids
 import numpy as np
 import pybv
 import pytest
-from support import validator_errors
-from support.recordings import events_of, marker_stream, noise_uv, raw_of, signal_stream, write_xdf
 
 from offtask.acquisition.importing import import_recording
 from offtask.acquisition.importing.vendor import meg_files
 from offtask.acquisition.simulation.meg_recording import write_marker_xdf
 from offtask.data_schema.errors import OfftaskError
 from offtask.data_schema.markers import Marker
+from support import validator_errors
+from support.recordings import events_of, marker_stream, noise_uv, raw_of, signal_stream, write_xdf
 
 RATE_HZ, N, LAG_S = 250, 10000, 0.04
 SENT_S = 700 + np.cumsum(np.random.default_rng(0).uniform(0.8, 1.6, 30))
@@ -111,7 +111,8 @@ def test_markers_land_where_the_screen_lit_up(tmp_path, write):
     facts = json.loads(result.path.with_suffix(".json").read_text())["OfftaskImport"]["Alignment"]
     assert [facts[f"{kind}Pulses"] for kind in ("Matched", "Missed", "Extra")] == [29, 1, 1]
     assert facts["ResidualMaxSeconds"] < 1 / RATE_HZ
-    assert any("residual" in note for note in result.notes)
+    assert "residual" in result.summary
+    assert any("1 pulse(s) are missing and 1 belong" in note for note in result.notes)
     assert result.run.source(tmp_path / "study", "_markers.xdf").read_bytes() == markers.read_bytes()
     raw = raw_of(result)
     read_s = raw.annotations.onset[np.char.startswith(list(raw.annotations.description), "stimulus")]

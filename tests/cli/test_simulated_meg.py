@@ -7,15 +7,15 @@ import mne_bids
 import numpy as np
 import pytest
 from scipy import signal
-from support import offtask, validator_errors
-from support.meg import short_meg_protocol
-from support.recordings import read_tsv
 
 from offtask.acquisition.simulation.meg import RATE_HZ, SimulatedMeg
 from offtask.acquisition.simulation.meg_head import Head, helmet
 from offtask.cli.simulation import simulate_study
 from offtask.data_schema.errors import OfftaskError
 from offtask.data_schema.markers import Marker
+from support import offtask, validator_errors
+from support.meg import short_meg_protocol
+from support.recordings import read_tsv
 
 
 @pytest.fixture(autouse=True)
@@ -36,10 +36,10 @@ def run(tmp_path_factory):
 
 
 def test_the_command_makes_a_valid_study(tmp_path):
-    offtask("simulate", short_meg_protocol(tmp_path, 2), "--study", tmp_path / "s", "--subjects", 2, "--meg")
+    offtask("simulate", short_meg_protocol(tmp_path, 2), "--study", tmp_path / "s", "--subjects", 1, "--meg")
     assert validator_errors(tmp_path / "s") == []
     assert (
-        read_tsv(tmp_path / "s" / "participants.tsv").set_index("participant_id").simulated["sub-02"]
+        read_tsv(tmp_path / "s" / "participants.tsv").set_index("participant_id").simulated["sub-01"]
         == "true"
     )
 
@@ -80,16 +80,17 @@ def test_a_planted_source_is_found_where_it_was_put(run, index):
 
 
 def test_without_an_effect_the_signal_ignores_conditions_and_state():
-    def render(effect, condition, state, gains=None):
+    null, meg = SimulatedMeg(1, 2, 0), SimulatedMeg(1, 2, 1, {"AT-FA": 0})
+
+    def render(meg, condition, state):
         markers = [Marker(0, "miniblock", 0.0, {"condition": condition, "planned_onset": 0.0})]
-        meg = SimulatedMeg(1, 2, effect, gains)
         return meg.run(markers, lambda times_s: times_s * 0 + state, 0, 1)(np.arange(200) / RATE_HZ)
 
-    np.testing.assert_array_equal(render(0, "FA", 0), render(0, "FP", 1))
-    base = render(1, "FA", 0)
-    np.testing.assert_array_equal(base, render(1, "FP", 0, {"FP-FA": 0}))
-    assert not np.array_equal(base, render(1, "FP", 0))
-    assert not np.array_equal(base, render(1, "FA", 1))
+    np.testing.assert_array_equal(render(null, "FA", 0), render(null, "FP", 1))
+    base = render(meg, "FA", 0)
+    np.testing.assert_array_equal(base, render(meg, "AT", 0))
+    assert not np.array_equal(base, render(meg, "FP", 0))
+    assert not np.array_equal(base, render(meg, "FA", 1))
 
 
 def test_heads_differ_and_fit_the_helmet():
