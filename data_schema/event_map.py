@@ -9,12 +9,13 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from .errors import OfftaskError, did_you_mean
-from .events import COLUMNS, UNASSIGNED, plain
+from .events import COLUMNS, TRIAL_TYPES, UNASSIGNED, plain
 from .settings import Settings, read_settings
 from .tables import find_column, is_missing, read_table
 
 Row = dict[str, Any]
 MAP_FORMAT = 1
+_REMARKS = re.compile("(remark|note|comment|description|meaning)s?")
 _SETTABLE = [name for name in COLUMNS if name not in ("onset", "duration", "response_time", "planned_onset")]
 
 
@@ -41,6 +42,8 @@ def _cells(meaning: Any) -> Row:
             raise ValueError(f"A map cannot set the column '{name}'. {did_you_mean(name, _SETTABLE)}")
     if not str(cells.get("trial_type", "")).strip():
         raise ValueError("Give every code a trial_type, such as stimulus or probe.")
+    if plain(cells["trial_type"]) in TRIAL_TYPES:
+        cells = cells | {"trial_type": plain(cells["trial_type"])}
     return {name: int(value) if isinstance(value, bool) else value for name, value in cells.items()}
 
 
@@ -167,6 +170,7 @@ def load_event_map(path: str | PathLike[str]) -> EventMap:
 def _from_table(path: Path) -> EventMap:
     table = read_table(path, ["code", "trial_type"])
     table = table.rename(columns={found: name for name in _SETTABLE if (found := find_column(table, name))})
+    table = table.drop(columns=[name for name in table.columns if _REMARKS.fullmatch(plain(name))])
     table = table.mask(table.apply(is_missing), "") if len(table) else table
     codes: dict[str, Row] = {}
     for line, row in table.iterrows():

@@ -80,7 +80,8 @@ def import_folder(
         load_event_map(options["events"])
 
     named = dict(_runs(files, study))
-    outcomes, work = [], {}
+    outcomes: list[FileOutcome] = []
+    work: dict[Path, RunId] = {}
     for file in files:
         try:
             if outcome := _settled(file, named, work, study, overwrite):

@@ -99,7 +99,7 @@ def move_all(study: Path, staged: Path, moves: list[tuple[Path, Path]], shared: 
                 # Copied, not moved, so that a shared file is never absent.
                 shutil.copy2(target, staged / f"before-{len(plan) - 1}")
     write_json(staged / _PLAN, {"format": _PLAN_FORMAT, "moves": plan})
-    hidden = sorted({name for step in plan for name in (step["from"], step["to"]) if name.startswith("sub-")})
+    hidden = _to_hide(study, moves)
     lines = [f"# offtask: unfinished {staged.name}", *(f"/{name}" for name in hidden), "# offtask: end", ""]
     try:
         _set_block(study, staged, "\n".join(lines))
@@ -113,6 +113,16 @@ def move_all(study: Path, staged: Path, moves: list[tuple[Path, Path]], shared: 
             if unfinished(study):
                 _take_back(study, staged)
         raise
+
+
+def _to_hide(study: Path, moves: list[tuple[Path, Path]]) -> list[str]:
+    """Name the files that move, and those that would be invalid without them."""
+    paths = {path for move in moves for path in move}
+    # A session's electrodes need a run, and the one that is leaving may be the only one.
+    paths |= {path for source, _ in moves for path in source.parent.glob("sub-*") if "task-" not in path.name}
+    names = {path.relative_to(study).as_posix() for path in paths}
+    # The table of participants needs its sidecar, and at least one participant's folder.
+    return ["participants.json", "participants.tsv", *sorted(n for n in names if n.startswith("sub-"))]
 
 
 def _take_back(study: Path, staged: Path) -> None:

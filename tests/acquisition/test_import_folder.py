@@ -83,7 +83,7 @@ def test_participants_as_excel_saves_them_become_valid_again(tmp_path, encoding)
 def test_mapped_and_simultaneous_events_carry_valid_hed(tmp_path):
     (study := tmp_path / "study").mkdir()
     (study / "dataset_description.json").write_text('{"Name": "Ours", "BIDSVersion": "1.9.0"}')
-    (tmp_path / "map.csv").write_text("Code;Trial type;condition\n1,0;stimulus;no go\n")
+    (tmp_path / "map.csv").write_text("Code;Trial type;condition;Notes\n1,0;Stimulus;no go;rare\n")
     result = import_recording(record(tmp_path, "a", 0), study, "01", "sart", events=tmp_path / "map.csv")
     assert events_of(result)[["trial_type", "condition"]].values.tolist() == [
         ["stimulus", "no go"],

@@ -60,6 +60,9 @@ def test_every_point_of_a_commit_hides_the_run_and_is_taken_back(tmp_path, subje
         assert all(f"/{path.as_posix()}" in hidden for path in changed if path.parts[0].startswith("sub-"))
         listed = set(read_tsv(state / "participants.tsv").participant_id)
         assert {folder.name for folder in state.glob("sub-*")} <= listed
+        # What would be invalid while the run is hidden is hidden with it.
+        assert "/participants.tsv" in hidden
+        assert ("/sub-01/eeg/sub-01_space-CapTrak_electrodes.json" in hidden) == (subject == "01")
     # Taking back can be killed too.
     for state in [*states_during(lambda: recover(states[-1]), states[-1]), *states]:
         recover(state)
