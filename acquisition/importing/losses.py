@@ -120,7 +120,7 @@ def hidden_losses(stamps_s: Floats, period_s: float, breaks: Sequence[int]) -> l
     steps = [median_s[_SIDE:] - median_s[:-_SIDE] for median_s in medians]
     # Losses only ever add lateness, so the falls show what a wandering clock does by itself.
     fall_s = -min(step_s.min() for step_s in steps)
-    least_s = max(0.75 * period_s, 3 * noises_s[kind], 2 * fall_s)
+    least_s = max(0.75 * period_s, 4 * noises_s[kind], 2 * fall_s)
     found = []
     for (start, _), level_s, step_s in zip(spans, levels, steps, strict=True):
         for first, end in np.flatnonzero(np.diff(step_s > least_s, prepend=False, append=False)).reshape(

@@ -41,7 +41,7 @@ def stamped_recording(
         recording.notes.append(f"Most values are missing in {', '.join(labels)}; the last value is repeated.")
     rows = np.concatenate([~np.isfinite(read(*block))[:, ~sparse].all(axis=1) for block in blocks])
     edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
-    for first, last in timeline.places_of(edges - [0, 1]):
+    for first, last in timeline.places_of(edges - np.arange(2)):
         recording.events.append(
             event(first / timeline.rate_hz, "BAD_missing", (last + 1 - first) / timeline.rate_hz)
         )
