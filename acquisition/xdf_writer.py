@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _STREAM_FOOTER = range(1, 7)
 _BOUNDARY_SIGNATURE = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _STAMP_BYTES = 8
-_NUMERIC_FORMATS = {
+NUMERIC_FORMATS = {
     "int8": "<i1",
     "int16": "<i2",
     "int32": "<i4",
@@ -91,7 +91,7 @@ class XdfWriter:
         n_channels, channel_format = int(header.findtext("channel_count")), header.findtext("channel_format")
         layout = None
         if channel_format != "string":
-            values = ("values", _NUMERIC_FORMATS[channel_format], (n_channels,))
+            values = ("values", NUMERIC_FORMATS[channel_format], (n_channels,))
             layout = np.dtype([("stamp_bytes", "u1"), ("stamp_s", "<f8"), values])
         stream_id = len(self._streams) + 1
         self._write_chunk(_STREAM_HEADER, struct.pack("<I", stream_id), header_xml.encode())

@@ -8,21 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....data_schema.errors import OfftaskError
+from ...xdf_writer import NUMERIC_FORMATS
 from .headers import DamagedChunkError, LimitError
 from .source import Source
 from .stream import Node, text
 
 MOST_CHANNELS = 65_536
 _STAMP_BYTES = 8
-_FORMATS = {
-    "int8": "<i1",
-    "int16": "<i2",
-    "int32": "<i4",
-    "int64": "<i8",
-    "float32": "<f4",
-    "double64": "<f8",
-    "string": "O",
-}
+_FORMATS = NUMERIC_FORMATS | {"string": "O"}
 
 
 def read_length(content: bytes, place: int) -> tuple[int, int]:
