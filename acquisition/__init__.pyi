@@ -1,0 +1,5 @@
+from .exporting import export_study
+from .importing import import_folder, import_recording, inspect_recording
+from .recorder import record_streams
+
+__all__ = ["export_study", "import_folder", "import_recording", "inspect_recording", "record_streams"]
