@@ -15,7 +15,7 @@ from .runs import Run
 from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
 
 #: What came before one of these says nothing about the state at the next probe.
-_BREAKS = (
+BREAKS = (
     *("probe", "practice_probe", "self_caught", "instructions", "practice", "rest", "cue"),
     *("block_start", "block_end", "run_start"),
 )
@@ -31,7 +31,7 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
         asked.setdefault(run.task, Counter()).update(map(plain, table["question"][table["kind"] == "probe"]))
     questions = {task: choose_question(counts, recipe.labels) for task, counts in asked.items()}
     if all(question is None for question in questions.values()):
-        raise _no_question(study, sum(asked.values(), Counter()), recipe.labels.question)
+        raise no_question(study, sum(asked.values(), Counter()), recipe.labels.question)
     labelled = []
     for runs in participants.values():
         tasks = list(dict.fromkeys(run.task for run in runs))
@@ -42,7 +42,7 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
     return labelled
 
 
-def _no_question(study: Path, asked: Counter[str], wanted: str) -> OfftaskError:
+def no_question(study: Path, asked: Counter[str], wanted: str) -> OfftaskError:
     names = [name for name in asked if name]
     if not asked:
         cause = "The study has no probes: no events.tsv has a row whose trial_type is 'probe'."
@@ -67,7 +67,7 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
     for index, (run, table) in enumerate(events.items()):
         timeline = _Timeline(table, recipe)
         found, groups = [], []
-        for asked in _interruptions(table):
+        for asked in interruptions(table):
             row = next((row for row in asked if plain(row.question) == question), None)
             probe = run_columns(run) | {"line": (row or asked[0]).Index, "onset": asked[0].onset}
             probe |= {
@@ -106,7 +106,7 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
     )
 
 
-def _interruptions(events: pd.DataFrame) -> list[list[Any]]:
+def interruptions(events: pd.DataFrame) -> list[list[Any]]:
     """Return the probe rows, joined where several questions were asked in one go."""
     found: list[list[Any]] = []
     asked: set[str] = set()
@@ -129,7 +129,7 @@ class _Timeline:
 
     def __init__(self, events: pd.DataFrame, recipe: Recipe) -> None:
         self._settings, self._epochs = recipe.labels, recipe.epochs
-        self._breaks_s = events.loc[events["kind"].isin(_BREAKS), ["onset", "end"]].to_numpy(dtype=float)
+        self._breaks_s = events.loc[events["kind"].isin(BREAKS), ["onset", "end"]].to_numpy(dtype=float)
         self._stimuli = trial_rows(events[events["kind"] == "stimulus"])
         self._onsets_s = self._stimuli["onset"].to_numpy()
         self._blocks = np.array([plain(block) for block in self._stimuli["block"]])
