@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.settings import Key, Settings, Source, merge, read_settings
+from .cleaning.settings import CleaningSettings
 from .plugins import plugin, plugin_names
 
 RECIPE_FORMAT = 1
@@ -59,23 +60,6 @@ class EpochSettings(Settings):
     def _long_enough(self) -> Self:
         if self.length_s < 0.25 or self.stop_s < 0.1:
             raise ValueError("Make stop_s at least 0.1, and at least 0.25 later than start_s.")
-        return self
-
-
-class CleaningSettings(Settings):
-    """Filters, reference and rejection."""
-
-    highpass_hz: float = Field(default=1.0, gt=0)
-    lowpass_hz: float = Field(default=30.0, gt=0)
-    reference: Literal["auto", "average", "as_recorded"] = "auto"
-    reject_uv: float = Field(default=100.0, gt=0)
-    flat_uv: float = Field(default=0.5, ge=0)
-    bad_channel_share: float = Field(default=0.3, gt=0, le=1)
-
-    @model_validator(mode="after")
-    def _band(self) -> Self:
-        if self.highpass_hz >= self.lowpass_hz:
-            raise ValueError("Make highpass_hz lower than lowpass_hz.")
         return self
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 from scipy.ndimage import map_coordinates
 from scipy.signal import sosfiltfilt
 
-from ..data_schema.errors import OfftaskError
-from .events import bad_stretches, read_events
-from .recipe import CleaningSettings, Recipe
-from .recording import eeg_channels, open_recording, reading
-from .runs import Run
-from .trials import Labelled
+from ...data_schema.errors import OfftaskError
+from ..events import bad_stretches, read_events
+from ..recording import eeg_channels, open_recording, reading
+from ..runs import Run
+from ..trials import Labelled
+from .settings import CleaningSettings
+
+if TYPE_CHECKING:
+    from ..recipe import Recipe
 
 MIN_CHANNELS = 4
 _AVERAGE_FROM_CHANNELS = 8
@@ -36,7 +40,7 @@ class Cleaned:
     dropped_channels: dict[str, str]
 
 
-def clean(labelled: Labelled, recipe: Recipe) -> Cleaned:
+def clean(labelled: Labelled, recipe: "Recipe") -> Cleaned:
     """Filter each run, cut its epochs, and drop bad channels and trials."""
     epochs, settings = recipe.epochs, recipe.cleaning
     times_s = epochs.start_s + np.arange(round(epochs.length_s * epochs.rate_hz)) / epochs.rate_hz
