@@ -1,8 +1,8 @@
 """Cross-validated scores, and the same scores for permuted labels."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ class Evaluation:
     metrics: dict[str, float]
     null_auc: np.ndarray
     p_value: float
+    #: The AUC of each labeling, the true one first: one row, and a second for detrended decisions.
+    aucs: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def rotated_labels(
@@ -61,6 +63,7 @@ def evaluate(
     labelings: np.ndarray,
     folds: Sequence[Fold],
     times_s: np.ndarray | None = None,
+    prepared: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Evaluation:
     """Cross-validate a pipeline for every column of `labelings`, the first being the true labels.
 
@@ -70,56 +73,78 @@ def evaluate(
 
     Rotating labels breaks their trend within a fold, so drift can still beat the permutations. Given
     `times_s`, the AUC is tested again on decisions less their linear trend, and the larger p-value counts.
+
+    `prepared` stands in for the steps before the last: from training indices to every trial's features.
     """
     decisions = np.zeros(len(X))
     ordered, ordered_detrended, pairs = np.zeros((3, labelings.shape[1]))
     hits = np.zeros(3)
     for train, test in folds:
-        prepare = clone(pipeline[:-1])
-        X_train, X_test = prepare.fit_transform(X[train]), prepare.transform(X[test])
+        if prepared is None:
+            prepare = clone(pipeline[:-1])
+            X_train, X_test = prepare.fit_transform(X[train]), prepare.transform(X[test])
+        else:
+            features = prepared(train)
+            X_train, X_test = features[train], features[test]
         for start in range(0, labelings.shape[1], _LABELINGS_AT_ONCE):
             some = slice(start, start + _LABELINGS_AT_ONCE)
             scores = _decisions(pipeline[-1], X_train, labelings[train, some], X_test)
             positive = labelings[test, some] == 1
-            pairs[some] += positive.sum(axis=0) * (~positive).sum(axis=0)
-            ordered[some] += _ordered_pairs(scores, positive)
+            pairs[some] += count_pairs(positive)
+            ordered[some] += ordered_pairs(scores, positive)
             if times_s is not None:
-                ordered_detrended[some] += _ordered_pairs(_detrended(scores, times_s[test]), positive)
+                ordered_detrended[some] += ordered_pairs(detrended(scores, times_s[test]), positive)
             if start == 0:
                 decisions[test] = scores[:, 0]
-        truth = labelings[test, 0] == 1
-        if weight := truth.sum() * (~truth).sum():
+    aucs = np.array([ordered] if times_s is None else [ordered, ordered_detrended]) / pairs
+    return summarise(decisions, labelings[:, 0], [test for _, test in folds], aucs)
+
+
+def summarise(
+    decisions: np.ndarray, y: np.ndarray, tests: Sequence[np.ndarray], aucs: np.ndarray
+) -> Evaluation:
+    """Return the metrics of held-out decisions, given `Evaluation.aucs`."""
+    hits, pairs = np.zeros(3), 0
+    for test in tests:
+        truth = y[test] == 1
+        if weight := count_pairs(truth):
             right = (decisions[test] > 0) == truth
             hits += weight * np.array([right.mean(), right[truth].mean(), right[~truth].mean()])
-    auc = ordered / pairs
-    accuracy, sensitivity, specificity = hits / pairs[0]
+            pairs += weight
+    accuracy, sensitivity, specificity = hits / pairs
     metrics = {
-        "auc": auc[0],
+        "auc": aucs[0, 0],
         "balanced_accuracy": (sensitivity + specificity) / 2,
         "accuracy": accuracy,
         "sensitivity": sensitivity,
         "specificity": specificity,
     }
-    p_value = _p_value(auc)
-    if times_s is not None:
-        metrics["detrended_auc"] = ordered_detrended[0] / pairs[0]
-        p_value = max(p_value, _p_value(ordered_detrended / pairs))
-    return Evaluation(decisions, {name: float(value) for name, value in metrics.items()}, auc[1:], p_value)
+    if len(aucs) > 1:
+        metrics["detrended_auc"] = aucs[1, 0]
+    values = {name: float(value) for name, value in metrics.items()}
+    return Evaluation(decisions, values, aucs[0, 1:], permutation_p(aucs), aucs)
 
 
-def _p_value(scores: np.ndarray) -> float:
-    return float(np.mean(scores >= scores[0] - 1e-12))
+def permutation_p(aucs: np.ndarray) -> float:
+    """Return the share of labelings that score as high as the first; of several rows, the largest."""
+    return float(np.mean(aucs >= aucs[:, :1] - 1e-12, axis=1).max())
 
 
-def _ordered_pairs(scores: np.ndarray, positive: np.ndarray) -> np.ndarray:
+def count_pairs(positive: np.ndarray) -> np.ndarray:
+    """Count, per column, the pairs of a positive and a negative trial."""
+    return positive.sum(axis=0) * (~positive).sum(axis=0)
+
+
+def ordered_pairs(scores: np.ndarray, positive: np.ndarray) -> np.ndarray:
     """Count, per column, the pairs in which the positive trial scores higher; a tie is half."""
     n_positive = positive.sum(axis=0)
     return (rankdata(scores, axis=0) * positive).sum(axis=0) - n_positive * (n_positive + 1) / 2
 
 
-def _detrended(scores: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+def detrended(columns: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    """Return each column less its linear trend. Its mean stays."""
     centred = times_s - times_s.mean()
-    return scores - np.outer(centred, centred @ scores) / (centred @ centred or 1.0)
+    return columns - np.outer(centred, centred @ columns) / (centred @ centred or 1.0)
 
 
 def _decisions(model: object, X_train: np.ndarray, labelings: np.ndarray, X_test: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Linear discriminant analysis that costs one matrix solve for any number of labelings."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,8 +10,17 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from ...data_schema.settings import Settings
 
 
+#: With this many training trials, "auto" trusts their covariance by half.
+_HALF_TRUST_TRIALS = 4000
+
+
 class Options(Settings):
-    shrinkage: float = Field(default=0.8, ge=0.001, le=1)
+    shrinkage: Annotated[float, Field(ge=0.001, le=1)] | Literal["auto"] = "auto"
+
+
+def shrinkage_for(setting: float | str, n_trials: int) -> float:
+    """Return the shrinkage that a setting stands for: "auto" is less the more trials there are."""
+    return _HALF_TRUST_TRIALS / (_HALF_TRUST_TRIALS + n_trials) if setting == "auto" else float(setting)
 
 
 class ShrinkageLda(ClassifierMixin, BaseEstimator):
@@ -21,7 +30,7 @@ class ShrinkageLda(ClassifierMixin, BaseEstimator):
     The boundary runs through the mean of the training trials, so a rare class is still predicted.
     """
 
-    def __init__(self, shrinkage: float = 0.8) -> None:
+    def __init__(self, shrinkage: float | str = "auto") -> None:
         self.shrinkage = shrinkage
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
@@ -49,8 +58,9 @@ class ShrinkageLda(ClassifierMixin, BaseEstimator):
         """Return the inverse covariance times the centred trials, as features × trials."""
         centred = X - X.mean(axis=0)
         n_trials, n_features = centred.shape
-        ridge = self.shrinkage * (np.mean(centred**2) or 1.0)
-        scale = (1 - self.shrinkage) / n_trials
+        shrinkage = shrinkage_for(self.shrinkage, n_trials)
+        ridge = shrinkage * (np.mean(centred**2) or 1.0)
+        scale = (1 - shrinkage) / n_trials
         if n_features <= n_trials:
             return solve(scale * centred.T @ centred + ridge * np.eye(n_features), centred.T, assume_a="pos")
         return solve(scale * centred @ centred.T + ridge * np.eye(n_trials), centred, assume_a="pos").T
