@@ -9,7 +9,7 @@ from ..data_schema.errors import OfftaskError, unreadable
 
 MODEL_FORMAT = 1
 _FORMAT_KEY = "offtask_model"
-_TRUSTED = ("offtask.analysis.features.", "offtask.analysis.models.")
+_TRUSTED = ("offtask.analysis.features.", "offtask.analysis.models.", "offtask.analysis.estimators.")
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .cleaning import Cleaned
-from .features.spectral import spectra
 from .trials import Labelled
+
+if TYPE_CHECKING:
+    from .cleaning import Cleaned
 
 SCORE_COLUMNS = (
     *("participant_id", "task", "model", "evaluation", "metric"),
@@ -30,7 +32,9 @@ class StateMeans:
     erp_uv: np.ndarray | None
 
     @classmethod
-    def of(cls, cleaned: Cleaned, rate_hz: float) -> "StateMeans":
+    def of(cls, cleaned: "Cleaned", rate_hz: float) -> "StateMeans":
+        from .features.spectral import spectra
+
         states = [cleaned.data[cleaned.trials["label"] == label] * 1e6 for label in (0, 1)]
         frequencies_hz = spectra(states[0][:1], rate_hz)[0]
         power = np.stack([spectra(epochs, rate_hz)[1].mean(axis=0) for epochs in states])
@@ -52,10 +56,12 @@ class Verdict:
     baseline_auc: float
     #: Whether the design has enough permutations to reach significance at all.
     testable: bool
+    #: How far the score must lie above that of time on task.
+    margin: float = 0.05
 
     @property
     def above_chance(self) -> bool:
-        return self.p_value < SIGNIFICANCE and self.auc > max(self.baseline_auc, 0.5)
+        return self.p_value < SIGNIFICANCE and self.auc > 0.5 and self.auc >= self.baseline_auc + self.margin
 
     @property
     def doubtful(self) -> bool:
@@ -72,7 +78,7 @@ class Verdict:
 
 @dataclass
 class Outcome:
-    """Either `verdict` is set, or `reason` says why there is no score."""
+    """`reason` says why there is no score, if there is none."""
 
     labelled: Labelled
     reason: str = ""
@@ -87,3 +93,23 @@ class Outcome:
     means: StateMeans | None = None
     dropped_trials: Counter[str] = field(default_factory=Counter)
     dropped_channels: dict[str, str] = field(default_factory=dict)
+    #: Joined over participants, and written as NAME.tsv.
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    #: By their path within the results folder.
+    files: dict[str, bytes] = field(default_factory=dict)
+    #: Small things for `combine` and the report. A big array goes in as a `cache.Stored`.
+    extras: dict[str, Any] = field(default_factory=dict)
+    #: The result in a few words for the terminal, where there is no `verdict`.
+    summary: str = ""
+
+
+@dataclass
+class Group:
+    """What a method's `combine` makes of all participants. The fields are as in `Outcome`."""
+
+    scores: list[dict[str, object]] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)
+    #: Lines for the terminal.
+    summary: str = ""

@@ -1,11 +1,13 @@
 """What `label` and `analyze` return."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
-from .outcome import SCORE_COLUMNS, Outcome
+from .outcome import SCORE_COLUMNS, Group, Outcome
+from .plugins import plugin
 from .recipe import Recipe
 from .trials import TRIAL_COLUMNS, Labelled
 
@@ -47,6 +49,9 @@ class Results(Labels):
     study: Path
     recipe: Recipe = field(repr=False)
     outcomes: list[Outcome] = field(repr=False)
+    group: Group = field(default_factory=Group, repr=False)
+    #: The stages that the cache did not hold, and how often each was computed.
+    computed: Counter[str] = field(default_factory=Counter, repr=False)
 
     @property
     def report(self) -> Path:
@@ -56,9 +61,29 @@ class Results(Labels):
     @property
     def scores(self) -> pd.DataFrame:
         """The rows of scores.tsv."""
-        return pd.DataFrame(
-            [row for each in self.outcomes for row in each.scores], columns=list(SCORE_COLUMNS)
-        )
+        rows = [row for each in self._parts for row in each.scores]
+        return pd.DataFrame(rows, columns=list(SCORE_COLUMNS))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The method's own tables, by the name of their file without ``.tsv``."""
+        parts: dict[str, list[pd.DataFrame]] = {}
+        if predictions := [each.predictions for each in self.outcomes if each.predictions is not None]:
+            parts["predictions"] = predictions
+        for each in self._parts:
+            for name, table in each.tables.items():
+                parts.setdefault(name, []).append(table)
+        return {name: joined(tables) for name, tables in parts.items()}
+
+    @property
+    def methods(self) -> str:
+        """A paragraph on how the results were made, from the settings that were used."""
+        method = plugin("methods", self.recipe.method)
+        return method.describe(self) if hasattr(method, "describe") else ""
+
+    @property
+    def _parts(self) -> list[Outcome | Group]:
+        return [*self.outcomes, self.group]
 
     @property
     def excluded(self) -> pd.DataFrame:

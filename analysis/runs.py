@@ -14,6 +14,9 @@ from ..data_schema.tables import find_column, is_missing, read_table
 from ..data_schema.text import read_json
 
 _SIGNAL_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
+_SIDECARS = ("eeg.json", "events.json", "electrodes.tsv", "coordsystem.json")
+#: LabRecorder renames a file to this when it is about to record over it.
+_BACKUP = re.compile(r"_acq-\w*?old\d+_")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Run:
     simulated: bool
     #: Applied to the events whenever they are read.
     event_map: EventMap | None = field(default=None, compare=False)
+    #: Its JSON sidecars and electrode files, nearest first.
+    sidecars: tuple[Path, ...] = field(default=(), compare=False)
 
     @property
     def participant_id(self) -> str:
@@ -43,6 +48,7 @@ def find_runs(study: Path, subjects: Sequence[str | int] | None = None) -> dict[
         cause = "This is a file." if study.exists() else "There is no such folder."
         raise OfftaskError(cause, "Name the folder of a BIDS study.", study)
     folders = sorted((path for path in study.glob("sub-*") if path.is_dir()), key=lambda p: _natural(p.name))
+    folders = [folder for folder in folders if folder.name.lower() != "sub-emptyroom"]
     if not folders:
         remedy = "Name the top folder of a BIDS study, or make one with `offtask import`."
         raise OfftaskError("There are no sub-… folders here.", remedy, study)
@@ -114,6 +120,7 @@ def _run(study: Path, stem: Path, signal: Path | None) -> Run:
         next(iter(_inherited(study, stem, "events.tsv")), None),
         next(iter(_inherited(study, stem, "channels.tsv")), None),
         simulated,
+        sidecars=tuple(file for ending in _SIDECARS for file in _inherited(study, stem, ending)),
     )
 
 

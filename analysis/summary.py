@@ -31,11 +31,12 @@ def label_lines(labels: Labels) -> list[str]:
 
 def result_lines(results: Results) -> list[str]:
     """Return each participant's verdict, or the reason that there is none."""
-    return [f"{who(each.labelled)}: {_verdict(each)}" for each in results.outcomes]
+    lines = [f"{who(each.labelled)}: {_verdict(each)}" for each in results.outcomes]
+    return lines + results.group.summary.splitlines()
 
 
 def _verdict(outcome: Outcome) -> str:
     if (verdict := outcome.verdict) is None:
-        return f"no score. {outcome.reason}"
+        return f"no score. {outcome.reason}" if outcome.reason else outcome.summary or "analysed"
     figures = f"AUC {verdict.auc:.2f}, p {p_text(verdict.p_value)}, time on task {verdict.baseline_auc:.2f}"
     return f"{verdict} ({figures})"

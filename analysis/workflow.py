@@ -3,24 +3,21 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import groupby
 from os import PathLike
 from pathlib import Path
-
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from ..data_schema.atomic import write_text
 from ..data_schema.errors import OfftaskError
 from ..data_schema.event_map import load_event_map
 from ..data_schema.tables import write_tsv
+from .cache import caching
 from .contrast_labels import label_by_contrast
 from .events import events_and_notes
-from .outcome import Outcome
+from .execution import opened_cache, run_method
 from .plugins import plugin
 from .probe_labels import label_by_probes
 from .recipe import Changes, Recipe, load_recipe, parse_changes
-from .results import Labels, Results, joined
+from .results import Labels, Results
 from .results_folder import results_folder
 from .runs import find_runs
 from .trials import Labelled
@@ -63,6 +60,7 @@ def analyze(
     subjects: Sequence[str | int] | None = None,
     events: str | PathLike[str] | None = None,
     jobs: int = 1,
+    cache: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Label, clean, train and score each participant, and write the results and their report.
@@ -85,6 +83,8 @@ def analyze(
         An event map for a study with codes of its own. The study is not changed.
     jobs
         How many participants to work on at once, or -1 for one per core. The numbers do not depend on it.
+    cache
+        Whether to reuse, and keep, the stages of earlier analyses. The numbers do not depend on it.
     progress
         Called with the number of participants done, and of all.
 
@@ -103,18 +103,13 @@ def analyze(
     labelled, notes = _labelled(study, chosen, subjects, events)
     target = study / "derivatives" / f"offtask-{chosen.name}" if out is None else Path(out)
     # Entered before the long work, so that a folder that cannot be written shows at once.
-    with results_folder(target, study, "analyze", any(each.simulated for each in labelled)) as folder:
-        participants = [list(own) for _, own in groupby(labelled, lambda each: each.participant_id)]
-        work = (delayed(_run_participant)(own, chosen) for own in participants)
-        outcomes: list[Outcome] = []
-        report_progress = progress or (lambda done, total: None)
-        report_progress(0, len(participants))
-        for done, own in enumerate(Parallel(jobs, return_as="generator")(work), 1):
-            outcomes += own
-            report_progress(done, len(participants))
-        results = Results(target, labelled, study, chosen, outcomes, notes=notes)
+    simulated = any(each.simulated for each in labelled)
+    with results_folder(target, study, "analyze", simulated) as folder, opened_cache(study, cache) as store:
+        outcomes, group, computed = run_method(labelled, chosen, study, store, jobs, progress)
+        results = Results(target, labelled, study, chosen, outcomes, group, computed, notes=notes)
         _write_results(folder, results)
-        write_text(folder / results.report.name, render_report(results))
+        with caching(store):
+            write_text(folder / results.report.name, render_report(results))
     return results
 
 
@@ -122,6 +117,7 @@ def _labelled(
     study: Path, recipe: Recipe, subjects: Sequence[str | int] | None, events: str | PathLike[str] | None
 ) -> tuple[list[Labelled], list[str]]:
     by = label_by_probes if recipe.contrast is None else label_by_contrast
+    by = getattr(plugin("methods", recipe.method), "label", by)
     participants, notes = find_runs(study, subjects), []
     if events is not None:
         event_map = load_event_map(events)
@@ -133,13 +129,6 @@ def _labelled(
             raise OfftaskError(cause, 'Check the codes, or name their column: column = "value".', events)
         notes = [f"{run.stem.name}: {note}" for run, (_, own) in read.items() for note in own]
     return by(study, participants, recipe), notes
-
-
-def _run_participant(labelled: list[Labelled], recipe: Recipe) -> list[Outcome]:
-    method = plugin("methods", recipe.method)
-    # Sums split over threads round differently, and the numbers must not depend on the number of jobs.
-    with threadpool_limits(1):
-        return method.run(labelled, recipe)
 
 
 def _write_labels(folder: Path, labels: Labels, recipe: Recipe) -> None:
@@ -155,8 +144,11 @@ def _write_results(folder: Path, results: Results) -> None:
     _write_labels(folder, results, results.recipe)
     write_tsv(folder / "scores.tsv", results.scores)
     write_tsv(folder / "excluded.tsv", results.excluded)
-    if predictions := [each.predictions for each in results.outcomes if each.predictions is not None]:
-        write_tsv(folder / "predictions.tsv", joined(predictions))
+    for name, table in results.tables.items():
+        write_tsv(folder / f"{name}.tsv", table)
+    for files in (*(each.files for each in results.outcomes), results.group.files):
+        for name, content in files.items():
+            write_text(folder / name, content)
     for outcome in results.outcomes:
         if outcome.model:
             task = re.sub(r"[^\w+]", "", outcome.labelled.task)

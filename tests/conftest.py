@@ -14,6 +14,7 @@ atexit.register(_folder.cleanup)
 _config = Path(_folder.name, "lsl.cfg")
 _config.write_text((ROOT / "acquisition" / "loopback.cfg").read_text() + f"SessionID = {uuid.uuid4().hex}\n")
 os.environ["LSLAPICFG"] = str(_config)
+os.environ["OFFTASK_CACHE"] = str(Path(_folder.name, "cache"))
 
 # The test processes already fill the cores.
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):

@@ -15,6 +15,8 @@ from .plots import STYLE
 def render_report(results: Results) -> str:
     """Return the report as HTML that needs no other file and no network."""
     modules = [plugin("report.sections", name) for name in plugin_names("report.sections")]
+    method = results.recipe.method
+    modules = [each for each in modules if method in getattr(each, "METHODS", (method,))]
     with matplotlib.style.context(["default", STYLE]):
         sections = [
             (each.TITLE, list(each.blocks(results))) for each in sorted(modules, key=lambda m: m.ORDER)

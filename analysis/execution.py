@@ -1,0 +1,77 @@
+"""Run a method on every participant, and then on the group."""
+
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+
+from .cache import Cache, cached, caching
+from .cache_folder import limit_bytes, private_folder, trim
+from .outcome import Group, Outcome
+from .plugins import plugin
+from .recipe import Recipe
+from .trials import Labelled
+
+
+@contextmanager
+def opened_cache(study: Path, reuse: bool) -> Iterator[Cache]:
+    """Yield the user's cache, or else a temporary folder for the arrays that wait on disk."""
+    folder = None
+    if reuse:
+        limit = limit_bytes()
+        try:
+            folder = private_folder(study)
+        except OSError as error:
+            message = "There is no cache, since %s cannot be made (%s). Set OFFTASK_CACHE to another folder."
+            logging.getLogger("offtask").warning(message, error.filename, error.strerror)
+    if folder:
+        yield Cache(folder)
+        trim(limit)
+    else:
+        with tempfile.TemporaryDirectory(prefix="offtask-", ignore_cleanup_errors=True) as temporary:
+            yield Cache(Path(temporary), reuse=False)
+
+
+def run_method(
+    labelled: list[Labelled],
+    recipe: Recipe,
+    study: Path,
+    cache: Cache,
+    jobs: int,
+    progress: Callable[[int, int], None] | None,
+) -> tuple[list[Outcome], Group, Counter[str]]:
+    """Return the outcomes, what the method makes of them together, and the stages that were computed."""
+    participants = [list(own) for _, own in groupby(labelled, lambda each: each.participant_id)]
+    work = (delayed(run_participant)(own, recipe, cache) for own in participants)
+    outcomes: list[Outcome] = []
+    computed: Counter[str] = Counter()
+    report_progress = progress or (lambda done, total: None)
+    report_progress(0, len(participants))
+    for done, (own, stages) in enumerate(Parallel(jobs, return_as="generator")(work), 1):
+        outcomes += own
+        computed.update(stages)
+        report_progress(done, len(participants))
+    method, group = plugin("methods", recipe.method), Group()
+    if hasattr(method, "combine"):
+        # Not cached as a whole, since it may read any file of the study.
+        with caching(cache), threadpool_limits(1):
+            group = method.combine(outcomes, recipe, study)
+    return outcomes, group, computed + Counter(cache.computed)
+
+
+def run_participant(
+    labelled: list[Labelled], recipe: Recipe, cache: Cache
+) -> tuple[list[Outcome], list[str]]:
+    """Return one participant's outcomes, and the stages that were computed. Any process can run this."""
+    method, own = plugin("methods", recipe.method), Cache(cache.folder, cache.reuse, full=cache.full)
+    # Sums split over threads round differently, and the numbers must not depend on the number of jobs.
+    with caching(own), threadpool_limits(1):
+        outcomes = cached("participant", [labelled, recipe], lambda: method.run(labelled, recipe))
+    cache.full = own.full
+    return outcomes, own.computed
