@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.tables import find_column, is_missing, read_table
+from ..data_schema.text import read_json
 from .runs import Run
 
 #: The channel types of BIDS, and a few that other programs write in their place.
@@ -36,6 +37,7 @@ _TYPES = (
     *("STIM", "AUX", "BIO", "EKG", "EXG"),
 )
 _NOT_EEG = re.compile(r"(?i)\b([hv]?eog|ecg|ekg|emg|aux|exg|trig|status|marker)")
+_KINDS = {"EEG": "eeg", "EOG": "eog", "HEOG": "eog", "VEOG": "eog", "ECG": "ecg", "EKG": "ecg"}
 
 
 @contextmanager
@@ -64,10 +66,13 @@ def open_recording(run: Run) -> mne.io.BaseRaw:
         return mne.io.read_raw(run.signal)
 
 
-def eeg_channels(run: Run, raw: mne.io.BaseRaw) -> tuple[list[str], list[str]]:
-    """Return the names of the EEG channels, and of those among them that are marked bad."""
-    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    is_eeg = {name: kind == "eeg" and not _NOT_EEG.search(name) for name, kind in kinds.items()}
+def channel_kinds(run: Run, raw: mne.io.BaseRaw) -> tuple[dict[str, str], set[str]]:
+    """Return each channel's kind (``eeg``, ``eog``, ``ecg`` or ``other``), and the channels marked bad."""
+    kinds = {}
+    for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+        if found := _NOT_EEG.search(name):
+            kind = found[1]
+        kinds[name] = _KINDS.get(kind.upper(), "other")
     bad = set(raw.info["bads"])
     if run.channels:
         table = read_table(run.channels, ["name"])
@@ -77,11 +82,39 @@ def eeg_channels(run: Run, raw: mne.io.BaseRaw) -> tuple[list[str], list[str]]:
         for given, kind, status in zip(table["name"], types, statuses, strict=True):
             name = given if given in kinds else spelling.get(given.casefold())
             if name and kind:
-                is_eeg[name] = kind == "EEG"
+                kinds[name] = _KINDS.get(kind, "other")
             if name and status == "BAD":
                 bad.add(name)
-    names = [name for name in raw.ch_names if is_eeg[name]]
+    return kinds, bad
+
+
+def eeg_channels(run: Run, raw: mne.io.BaseRaw) -> tuple[list[str], list[str]]:
+    """Return the names of the EEG channels, and of those among them that are marked bad."""
+    kinds, bad = channel_kinds(run, raw)
+    names = [name for name, kind in kinds.items() if kind == "eeg"]
     return names, [name for name in names if name in bad]
+
+
+def sidecars(run: Run, ending: str) -> list[Path]:
+    """Return the files that apply to a run under BIDS inheritance, nearest first, in whichever `space`."""
+    own = set(run.stem.name.split("_"))
+    found = []
+    for folder in run.stem.parents[: 4 if run.stem.parents[1].name.startswith("ses-") else 3]:
+        for file in sorted(folder.glob(f"*{ending}"), key=lambda file: (-len(file.name), file.name)):
+            *entities, suffix = file.name.split("_")
+            if suffix == ending and all(each in own or each.startswith("space-") for each in entities):
+                found.append(file)
+    return found
+
+
+def mains_hz(run: Run) -> float | None:
+    """Return the PowerLineFrequency of a run's sidecar, if it gives one."""
+    for file in sidecars(run, "eeg.json"):
+        value = read_json(file).get("PowerLineFrequency")
+        if value is not None:
+            found = re.fullmatch(r"(?i)\s*(\d+(\.\d*)?)\s*(hz)?\s*", str(value))
+            return float(found[1]) if found and float(found[1]) > 1 else None
+    return None
 
 
 def _words(table: pd.DataFrame, name: str, known: Sequence[str], path: Path) -> list[str]:
