@@ -1,35 +1,14 @@
-"""Where channels lie on the head, going by their names."""
+"""Regions of the head, and maps of it."""
 
-import re
 from collections.abc import Sequence
-from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
-_CAPS = ("biosemi128", "biosemi160", "biosemi256", "GSN-HydroCel-129", "GSN-HydroCel-257")
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-
-
-@cache
-def _montage(name: str) -> dict[str, np.ndarray]:
-    positions = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
-    return {channel.lower(): position for channel, position in positions.items()}
-
-
-def positions(channels: Sequence[str]) -> dict[str, np.ndarray]:
-    """Return the position of each channel that has a standard name, or none if most have not."""
-    names = {name: re.sub(r"^eeg[ _-]*|-(ref|le|avg|a1|a2)$|\.+$", "", name.lower()) for name in channels}
-    standard = _montage("spherical_1005")
-    known = {name: _OLD_NAMES.get(short, short) for name, short in names.items()}
-    found = {name: standard[short] for name, short in known.items() if short in standard}
-    if len(found) > len(channels) / 2:
-        return found
-    # Numbered names mean different places on different caps, so the cap must be all but complete.
-    for cap in map(_montage, _CAPS):
-        if set(names.values()) <= cap.keys() and len(names) > 0.85 * len(cap):
-            return {name: cap[short] for name, short in names.items()}
-    return {}
+from ..cleaning import positions
 
 
 def regions(channels: Sequence[str]) -> dict[str, list[str]]:
@@ -52,3 +31,12 @@ def flat_positions(channels: Sequence[str]) -> dict[str, np.ndarray]:
         if not any(np.allclose(point, other) for other in flat.values()):
             flat[name] = point
     return flat
+
+
+def draw_map(axes: Axes, values: np.ndarray, places: np.ndarray, **colours: Any) -> AxesImage:
+    """Draw values at their `flat_positions`."""
+    # Triangulation fails when all electrodes lie on one circle or line, as a Muse's four do.
+    places = places + 1e-4 * np.random.default_rng(0).standard_normal(places.shape)
+    return mne.viz.plot_topomap(
+        values, 0.095 * places, axes=axes, sphere=0.095, contours=0, res=48, show=False, **colours
+    )[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import mne
 import numpy as np
 from matplotlib.figure import SubFigure
 
@@ -11,7 +10,7 @@ from ...results import Results
 from ...trials import counted
 from ..blocks import Block, Picture, Text
 from ..plots import any_simulated, by_task, new_figure, state_names
-from ..scalp import flat_positions
+from ..scalp import draw_map, flat_positions
 
 TITLE = "Scalp maps by state"
 ORDER = 60
@@ -66,17 +65,13 @@ def _measures(means: StateMeans) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _draw(part: SubFigure, pairs: np.ndarray, places: np.ndarray, states: list[str]) -> None:
-    # Triangulation fails when all electrodes lie on one circle or line, as a Muse's four do.
-    places = places + 1e-4 * np.random.default_rng(0).standard_normal(places.shape)
     difference = pairs[1] - pairs[0]
     reach = np.abs(difference).max() or 1.0
     shared = {"cmap": "viridis", "vlim": (pairs.min(), pairs.max())}
     maps = [(pairs[0], shared), (pairs[1], shared), (difference, {"cmap": "RdBu_r", "vlim": (-reach, reach)})]
     panels = part.subplots(1, 3)
     for index, (name, (data, colours)) in enumerate(zip([*states, "difference"], maps, strict=True)):
-        image, _ = mne.viz.plot_topomap(
-            data, 0.095 * places, axes=panels[index], sphere=0.095, contours=0, res=48, show=False, **colours
-        )
+        image = draw_map(panels[index], data, places, **colours)
         panels[index].set_title(name, size=9, loc="center")
         if index:
             part.colorbar(image, ax=panels[index], shrink=0.65, aspect=14).ax.tick_params(labelsize=7)

@@ -1,0 +1,139 @@
+"""Everything that is done with one participant's signal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...cache import Stored
+from ...cleaning import MIN_CHANNELS, clean
+from ...model_file import SavedModel
+from ...outcome import Outcome, StateMeans
+from ...plugins import plugin
+from ...splitters import Fold
+from ...trials import Labelled, counted
+from .across_people import Person
+from .measures import behaviour_measures, channel_measures, pattern
+from .scores import Scores, seeded
+from .settings import MethodRecipe
+from .tasks import Task, folds_of, shortage, stretches, with_lead_in
+from .transfer import across_sessions, across_tasks
+from .validation import Trainer, usable
+
+
+def run(labelled: list[Labelled], recipe: MethodRecipe) -> list[Outcome]:
+    """Return one participant's outcome in each task."""
+    outcomes = [Outcome(each) for each in labelled]
+    tasks = [task for outcome in outcomes if (task := _run_task(outcome, recipe))]
+    if "task" in recipe.evaluation.across:
+        for task in tasks:
+            person = task.outcome.labelled.participant_id
+            others = [t for t in tasks if t is not task and t.outcome.labelled.participant_id == person]
+            record(task.outcome, "across_task", across_tasks(task, others), recipe)
+    return outcomes
+
+
+def record(outcome: Outcome, evaluation: str, scores: Scores | None, recipe: MethodRecipe) -> None:
+    """Add an evaluation to the outcome's rows, and to ``extras["scores"]`` for the group and the report."""
+    if scores:
+        labelled = outcome.labelled
+        outcome.scores += scores.rows(labelled.participant_id, labelled.task, recipe.name, evaluation)
+        outcome.extras.setdefault("scores", {})[evaluation] = scores
+
+
+def _run_task(outcome: Outcome, given: MethodRecipe) -> Task | None:
+    """Score a task by itself. Return it if its epochs can serve other evaluations, scored or not."""
+    labelled = outcome.labelled
+    if labelled.trials.empty:
+        outcome.reason = "No trial could be labelled."
+        return None
+    recipe = with_lead_in(labelled, given)
+    cleaned, settings = clean(labelled, recipe), recipe.evaluation
+    cleaned.record_on(outcome)
+    outcome.extras["epochs"] = recipe.epochs
+    trials, y = cleaned.trials, cleaned.trials["label"].to_numpy()
+    if len(cleaned.channels) < MIN_CHANNELS:
+        outcome.reason = f"{counted(len(cleaned.channels), 'good EEG channel')}; {MIN_CHANNELS} are needed."
+        return None
+    enough = np.bincount(y, minlength=2).min() >= settings.min_trials_per_class
+    if enough:
+        # Without the lead-in, everyone's curves have the same points.
+        kept = slice(-round(given.epochs.length_s * given.epochs.rate_hz), None)
+        short = replace(cleaned, data=cleaned.data[..., kept], times_s=cleaned.times_s[kept])
+        outcome.means = StateMeans.of(short, recipe.epochs.rate_hz)
+    locked = trials["time_locked"].all()
+    outcome.features = tuple(f for f in recipe.features if locked or not plugin("features", f).NEEDS_STIMULUS)
+    if reason := shortage(labelled, labelled.trials, settings):
+        outcome.reason = f"{reason}."
+    elif reason := shortage(labelled, trials, settings):
+        outcome.reason = f"Cleaning kept {len(trials)} of {len(labelled.trials)} trials. {reason}."
+    elif not outcome.features:
+        outcome.reason = "The recipe's features need stimulus events, and there are none."
+    if not enough or not outcome.features:
+        return None
+
+    task = Task(outcome, cleaned, recipe)
+    names, values = channel_measures(cleaned.data, cleaned.times_s, outcome.features, recipe)
+    if "subject" in settings.across:
+        outcome.extras["person"] = _person(task, names, values)
+    if not outcome.reason:
+        folds, outcome.held_out = folds_of(trials, labelled.unit, recipe)
+        if usable(y, folds) < 2:
+            outcome.reason = (
+                "The two classes do not alternate enough over time to be told from slow drift, "
+                "so there is no within-subject score."
+            )
+        else:
+            maps = pattern(values, _score(task, folds), [test for _, test in folds])
+            outcome.extras["patterns"] = {
+                name: dict(zip(cleaned.channels, own.tolist(), strict=True))
+                for name, own in zip(names, maps, strict=True)
+            }
+    return task
+
+
+def _person(task: Task, names: list[str], values: np.ndarray) -> Person:
+    trials = task.cleaned.trials
+    y, groups, times_s = (trials[column].to_numpy(copy=True) for column in ("label", "group", "time_s"))
+    return Person(
+        task.outcome.labelled.participant_id,
+        y,
+        groups,
+        times_s,
+        stretches(trials, task.recipe),
+        names,
+        task.cleaned.channels,
+        Stored.of(values.reshape(len(values), -1).astype(np.float32)),
+        behaviour_measures(trials),
+    )
+
+
+def _score(task: Task, folds: list[Fold]) -> np.ndarray:
+    """Score within the task and across its sessions, save the model, and return the held-out decisions."""
+    outcome, cleaned, recipe = task.outcome, task.cleaned, task.recipe
+    labelled, trials = outcome.labelled, cleaned.trials
+    trainer = Trainer(cleaned.data, outcome.features, recipe)
+    scores, decisions = trainer.score(
+        trials, folds, seeded(recipe.seed, labelled.participant_id, labelled.task)
+    )
+    record(outcome, "within", scores, recipe)
+    outcome.verdict = scores.verdict
+    if "session" in recipe.evaluation.across:
+        record(outcome, "across_session", across_sessions(task, trainer), recipe)
+    fold = np.zeros(len(trials), dtype=int)
+    for number, (_, test) in enumerate(folds, 1):
+        fold[test] = number
+    outcome.predictions = trials.drop(columns=["run_index", "time_s"]).assign(
+        fold=fold, decision=decisions.round(6), predicted=(decisions > 0).astype(int)
+    )
+    outcome.model = SavedModel(
+        trainer.fitted(trials["label"].to_numpy()),
+        labelled.participant_id,
+        labelled.task,
+        list(labelled.states),
+        cleaned.channels,
+        cleaned.reference,
+        recipe.to_toml(),
+        outcome.scores,
+        labelled.simulated,
+    ).to_bytes()
+    return decisions
