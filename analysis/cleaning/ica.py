@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from copy import deepcopy
 
 import mne
 import numpy as np
@@ -34,16 +35,16 @@ def removal(
     settings: IcaSettings,
     seed: int,
     record: RunRecord,
-) -> np.ndarray:
-    """Return the matrix that takes artefacts out of the signal's channels, and note in `record` what it does.
+) -> tuple[np.ndarray, RunRecord]:
+    """Return the matrix that takes artefacts out of the signal's channels, and `record` with what it does.
 
     `kinds` names the signal's rows, and `good` the EEG channels to decompose.
     """
-    names = list(kinds)
+    names, record = list(kinds), deepcopy(record)
     matrix = np.eye(len(names))
     if len(good) < MANY_CHANNELS:
         record.skipped.append(f"No ICA: it needs {MANY_CHANNELS} good channels, and there are {len(good)}.")
-        return matrix
+        return matrix, record
     # ICLabel was trained on 1–100 Hz, and ICA does badly with slower waves, whatever the recipe's band is.
     rate_hz = float(min(256, round(signal.rate_hz)))
     times_s = signal.windows(_WINDOW_S, rate_hz, _MOST_WINDOWS)
@@ -53,7 +54,7 @@ def removal(
     data = data[((spans > 0) & (spans < _MOVEMENT_V)).all(axis=1)]
     if len(data) < _FEWEST_WINDOWS:
         record.skipped.append(f"No ICA: it needs {_FEWEST_WINDOWS * _WINDOW_S:g} s of usable signal.")
-        return matrix
+        return matrix, record
 
     # One thread gives the same components at any number of jobs.
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("critical"), threadpool_limits(1):
@@ -62,7 +63,7 @@ def removal(
         detectors = _detectors(data, kinds, good, places, settings, record)
         ica = _fit(epochs, settings, seed, record) if detectors else None
         if ica is None:
-            return matrix
+            return matrix, record
         unmixing = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_] / ica.pre_whitener_.T
         unmixing -= unmixing.mean(axis=1, keepdims=True)
         sources = unmixing @ eeg
@@ -97,7 +98,7 @@ def removal(
         matrix[:, rows] -= np.outer(maps[:, index], unmixing[index])
     if found:
         record.positions = {name: places[name].tolist() for name in good if name in places}
-    return matrix
+    return matrix, record
 
 
 def _of_kind(data: np.ndarray, kinds: dict[str, str], kind: str) -> dict[str, np.ndarray]:

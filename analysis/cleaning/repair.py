@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data_schema.errors import OfftaskError
+from ..cache import cached
 from ..events import bad_stretches, read_events
 from ..recording import channel_kinds, mains_hz, open_recording, reading, sidecars
 from ..runs import Run
@@ -70,7 +71,9 @@ def repair(run: Run, times_s: np.ndarray, rate_hz: float, settings: CleaningSett
     places = run_positions(run, eeg) if interpolating or settings.ica.remove else {}
     if settings.ica.remove:
         mains = record.notch_hz or mains_hz(run)
-        matrix = removal(signal, kinds, good(), places, mains, settings.ica, seed, record)
+        # A stage of its own, so that other trials, filters or references do not fit it again.
+        inputs = (signal, kinds, good(), places, mains, settings.ica, seed, record)
+        matrix, record = cached("ica", inputs, lambda: removal(*inputs))
     if interpolating:
         # Only now: before the ICA, blinks would condemn the frontal channels.
         suspects = [good()[index] for index in checks.often_large(matrix[rows(good())] @ survey, settings)]

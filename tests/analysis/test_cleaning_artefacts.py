@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from offtask.analysis.cache import Cache, caching
 from offtask.analysis.cleaning import clean, describe_cleaning
 from offtask.analysis.outcome import Outcome
 from offtask.analysis.recipe import load_recipe
@@ -43,7 +44,7 @@ def parts(tmp_path_factory):
     plain = (*KEEP_ALL, "cleaning.noisy_ratio=1000")
     cut = {"rest": epochs(folder, rest, *plain).data}
     for name in ("blinks", "heart", "alpha", "p3"):
-        cut[name] = epochs(folder, rest + signals[name], *plain).data - cut["rest"]
+        cut[name] = epochs(folder / name, rest + signals[name], *plain).data - cut["rest"]
     return SimpleNamespace(mixed=sum(signals.values()), eog=eog + rest[0], ecg=ecg, cut=cut)
 
 
@@ -99,9 +100,21 @@ def test_frontal_channels_stand_in_for_eog_and_save_trials_the_same_way_each_tim
 
 
 def test_a_large_erp_once_a_second_is_not_taken_for_a_heart_or_an_eye(tmp_path):
-    signal = artefacts.rest(1, 100) + 5 * artefacts.p3(N_TIMES, np.arange(1, 99))
+    signal = artefacts.rest(3, 100) + 5 * artefacts.p3(N_TIMES, np.arange(1, 99))
     (run,) = epochs(tmp_path, signal, *ICA, "cleaning.ica.iclabel=false").record.runs
     assert run.n_components and not run.components
+
+
+def test_a_real_heartbeat_is_found_and_other_trials_reuse_the_ica(tmp_path):
+    write_run(tmp_path, EVENTS, artefacts.rest(1, 100), rate_hz=RATE_HZ, channels=CAP)
+    with caching(cache := Cache(tmp_path / "cache")):
+        for n_trials in (6, 3):
+            changes = (*ICA, "cleaning.ica.iclabel=false", f"labels.trials_before_probe={n_trials}")
+            result = clean(labelled(tmp_path, *changes)[0], load_recipe("default", changes))
+            (component,) = result.record.runs[0].components
+            # This person's ECG channel, which is left out here, beats 90 times a minute.
+            assert int(component.evidence.split()[2]) == pytest.approx(90, abs=2)
+    assert cache.computed == ["ica", "cleaning", "cleaning"]
 
 
 @pytest.mark.parametrize("subject", range(0, 12, 3))
