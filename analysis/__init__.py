@@ -1,6 +1,5 @@
-"""Labels, models and reports from a BIDS study."""
+"""Labels, models and reports from a BIDS study. The names in __init__.pyi are public, and load on use."""
 
-from .model_file import load_model
-from .workflow import analyze, label
+import lazy_loader
 
-__all__ = ["analyze", "label", "load_model"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

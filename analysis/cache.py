@@ -5,7 +5,6 @@ Entries are pickles, so they stay in a folder that is the user's alone, and neve
 
 import hashlib
 import io
-import logging
 import os
 import pickle
 from collections.abc import Callable, Iterator
@@ -20,6 +19,7 @@ import numpy as np
 from ..data_schema.errors import OfftaskError
 from .cache_folder import ENDING, write_entry
 from .fingerprint import file_digest, fingerprint
+from .notices import warn
 from .runs import Run
 
 Value = TypeVar("Value")
@@ -42,8 +42,9 @@ class Cache:
             write_entry(path, parts)
         except OSError as error:
             if not self.full:
-                message = "The cache in %s cannot be written (%s). The analysis goes on without it."
-                logging.getLogger("offtask").warning(message, self.folder, error.strerror)
+                warn(
+                    f"The cache in {self.folder} cannot be written ({error.strerror}). The analysis goes on."
+                )
             self.full = True
             return False
         return True

@@ -5,7 +5,6 @@ A recipe is data. It can name only classifiers within scikit-learn, and give the
 
 import importlib
 import inspect
-import logging
 import re
 import time
 import warnings
@@ -19,6 +18,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.settings import Key, Source
+from .notices import warn
 from .plugins import plugin, plugin_names
 
 SLOW_S = 60.0
@@ -57,7 +57,10 @@ class NamedClassifier(ClassifierMixin, BaseEstimator):
             cause = f"{name} cannot work with these features and options ({_first_line(error)})."
             raise OfftaskError(cause, f"Change [options.{name}], or choose another model.") from None
         for each in caught:
-            say_once(each.category.__name__, f"{type(self.estimator).__name__}: {_first_line(each.message)}.")
+            if not issubclass(each.category, FutureWarning | DeprecationWarning):
+                say_once(
+                    each.category.__name__, f"{type(self.estimator).__name__}: {_first_line(each.message)}."
+                )
 
 
 _said: set[str] = set()
@@ -67,7 +70,7 @@ def say_once(topic: str, message: str) -> None:
     """Warn, but not again for every fold and permutation."""
     if topic not in _said:
         _said.add(topic)
-        logging.getLogger("offtask").warning(message)
+        warn(message)
 
 
 def _first_line(problem: object) -> str:
@@ -176,7 +179,8 @@ def _classifier(name: Any, values: Any, seed: int, source: Source | None, name_a
     if "random_state" in parameters and given.get("random_state") is None:
         given["random_state"] = seed % 2**32
     try:
-        estimator = kind(**given)
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):
+            estimator = kind(**given)
         # Otherwise a wrong value would show only at the first fit, after the cleaning.
         if hasattr(estimator, "_parameter_constraints"):
             estimator._validate_params()

@@ -1,6 +1,5 @@
 """Run a method on every participant, and then on the group."""
 
-import logging
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from .cache import Cache, cached, caching
 from .cache_folder import limit_bytes, private_folder, trim
+from .notices import warn
 from .outcome import Group, Outcome
 from .plugins import plugin
 from .recipe import Recipe
@@ -28,14 +28,25 @@ def opened_cache(study: Path, reuse: bool) -> Iterator[Cache]:
         try:
             folder = private_folder(study)
         except OSError as error:
-            message = "There is no cache, since %s cannot be made (%s). Set OFFTASK_CACHE to another folder."
-            logging.getLogger("offtask").warning(message, error.filename, error.strerror)
+            remedy = "Set OFFTASK_CACHE to another folder."
+            warn(f"There is no cache, since {error.filename} cannot be made ({error.strerror}). {remedy}")
     if folder:
         yield Cache(folder)
         trim(limit)
     else:
         with tempfile.TemporaryDirectory(prefix="offtask-", ignore_cleanup_errors=True) as temporary:
             yield Cache(Path(temporary), reuse=False)
+
+
+@contextmanager
+def reproducibly() -> Iterator[None]:
+    """Use one thread: sums split over several round differently, and no number may depend on --jobs."""
+    # The limit reaches only the libraries that are loaded when it is set.
+    import scipy.linalg  # noqa: F401
+    import sklearn  # noqa: F401
+
+    with threadpool_limits(1):
+        yield
 
 
 def run_method(
@@ -60,7 +71,7 @@ def run_method(
     method, group = plugin("methods", recipe.method), Group()
     if hasattr(method, "combine"):
         # Not cached as a whole, since it may read any file of the study.
-        with caching(cache), threadpool_limits(1):
+        with caching(cache), reproducibly():
             group = method.combine(outcomes, recipe, study)
     return outcomes, group, computed + Counter(cache.computed)
 
@@ -70,8 +81,7 @@ def run_participant(
 ) -> tuple[list[Outcome], list[str]]:
     """Return one participant's outcomes, and the stages that were computed. Any process can run this."""
     method, own = plugin("methods", recipe.method), Cache(cache.folder, cache.reuse, full=cache.full)
-    # Sums split over threads round differently, and the numbers must not depend on the number of jobs.
-    with caching(own), threadpool_limits(1):
+    with caching(own), reproducibly():
         outcomes = cached("participant", [labelled, recipe], lambda: method.run(labelled, recipe))
     cache.full = own.full
     return outcomes, own.computed

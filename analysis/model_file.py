@@ -1,5 +1,6 @@
 """Saved models: skops files, which load without running code from the file."""
 
+import importlib
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,20 @@ from ..data_schema.errors import OfftaskError, unreadable
 
 MODEL_FORMAT = 1
 _FORMAT_KEY = "offtask_model"
-_TRUSTED = ("offtask.analysis.features.", "offtask.analysis.models.", "offtask.analysis.estimators.")
+_OURS = ("offtask.analysis.features.", "offtask.analysis.models.", "offtask.analysis.estimators.")
+#: The parts of scikit-learn's classifiers that skops does not list itself.
+_FITTED_PARTS = (
+    "sklearn.calibration.",
+    "sklearn.ensemble._hist_gradient_boosting.predictor.",
+    "sklearn.gaussian_process.",
+    "sklearn.isotonic.",
+    "sklearn.metrics._dist_metrics.",
+    "sklearn.neighbors._ball_tree.",
+    "sklearn.neighbors._kd_tree.",
+    "sklearn.neural_network._stochastic_optimizers.",
+    "sklearn.tree._tree.",
+    "sklearn.utils._bunch.",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,15 @@ class SavedModel:
         return skops.io.dumps({_FORMAT_KEY: MODEL_FORMAT, **vars(self)})
 
 
+def _trusted(name: str) -> bool:
+    """Whether this is a class that a known module defines. Its functions and imports are not trusted."""
+    if not name.startswith((*_OURS, *_FITTED_PARTS)):
+        return False
+    module, _, own = name.rpartition(".")
+    found = getattr(importlib.import_module(module), own, None)
+    return isinstance(found, type) and found.__module__ == module
+
+
 def load_model(path: str | PathLike[str]) -> SavedModel:
     """Load a model that `analyze` saved.
 
@@ -53,7 +76,7 @@ def load_model(path: str | PathLike[str]) -> SavedModel:
     remedy = "Name a file from the models folder of `offtask analyze`."
     try:
         types = skops.io.get_untrusted_types(data=data)
-        foreign = [name for name in types if not name.startswith(_TRUSTED)]
+        foreign = [name for name in types if not _trusted(name)]
         content = None if foreign else skops.io.loads(data, trusted=types)
     except Exception:  # A damaged archive fails in zipfile, json, numpy or skops.
         raise OfftaskError("This is not a model file, or it is damaged.", remedy, path) from None

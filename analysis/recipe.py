@@ -71,6 +71,8 @@ class Recipe(Settings):
     method: str
     seed: int = Field(default=0, ge=0)
     contrast: str | None = None
+    #: Whether to analyse the runs that LabRecorder set aside when their name was used again.
+    use_backups: bool = False
     labels: LabelSettings = LabelSettings()
     cleaning: CleaningSettings = CleaningSettings()
     epochs: EpochSettings = EpochSettings()

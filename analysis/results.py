@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +12,8 @@ from .outcome import SCORE_COLUMNS, Group, Outcome
 from .plugins import plugin
 from .recipe import Recipe
 from .trials import TRIAL_COLUMNS, Labelled
+
+_CREDITED = {"MNE-Python": "mne", "SciPy": "scipy", "scikit-learn": "scikit-learn"}
 
 
 def joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -75,11 +79,18 @@ class Results(Labels):
                 parts.setdefault(name, []).append(table)
         return {name: joined(tables) for name, tables in parts.items()}
 
-    @property
+    @cached_property
     def methods(self) -> str:
         """A paragraph on how the results were made, from the settings that were used."""
         method = plugin("methods", self.recipe.method)
-        return method.describe(self) if hasattr(method, "describe") else ""
+        if self.scores.empty or not hasattr(method, "describe"):
+            return ""
+        libraries = ", ".join(f"{name} {version(package)}" for name, package in _CREDITED.items())
+        return (
+            f"{'These results include simulated data. ' if self.simulated else ''}{method.describe(self)} "
+            f"The analysis used offtask {version('offtask')} (recipe {self.recipe.name}, "
+            f"seed {self.recipe.seed}) with {libraries}."
+        )
 
     @property
     def _parts(self) -> list[Outcome | Group]:

@@ -1,5 +1,6 @@
 """A folder of results is replaced whole, and only if offtask made it."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,22 @@ _DESCRIPTION = "dataset_description.json"
 _KEY = "OfftaskResults"
 
 
+def described(folder: Path) -> dict:
+    """Return what `analyze` noted about the results in a folder, or stop if it holds none."""
+    ours = _ours(folder)
+    if ours.get("Command") != "analyze":
+        remedy = "Name a folder that it wrote, such as STUDY/derivatives/offtask-default."
+        raise OfftaskError("These are not results of `offtask analyze`.", remedy, folder)
+    if ours.get("Format") != RESULTS_FORMAT:
+        raise OfftaskError("A newer offtask wrote these results.", "Upgrade offtask.", folder)
+    return ours
+
+
+def _ours(folder: Path) -> dict:
+    ours = read_json(folder / _DESCRIPTION).get(_KEY) if (folder / _DESCRIPTION).is_file() else None
+    return ours if isinstance(ours, dict) else {}
+
+
 def _check(folder: Path, study: Path, command: str) -> set[str]:
     """Stop unless `command` may write `folder`. Return the files that its last run left there."""
     folder, study = folder.resolve(), study.resolve()
@@ -28,10 +45,15 @@ def _check(folder: Path, study: Path, command: str) -> set[str]:
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
     if not nearest.is_dir():
         raise OfftaskError("This is a file, and results need a folder.", remedy, nearest)
+    if not os.access(nearest.parent if nearest == folder else nearest, os.W_OK):
+        elsewhere = "Name a folder that you can write to with --out."
+        raise OfftaskError(
+            "Results cannot be written here.", elsewhere if command == "analyze" else "", folder
+        )
     files: set[str] = set()
     if folder.exists() and any(folder.iterdir()):
-        ours = read_json(folder / _DESCRIPTION).get(_KEY) if (folder / _DESCRIPTION).is_file() else None
-        if not isinstance(ours, dict) or ours.get("Command") != command:
+        ours = _ours(folder)
+        if ours.get("Command") != command:
             raise OfftaskError(
                 f"The folder holds files that `offtask {command}` did not write.", remedy, folder
             )

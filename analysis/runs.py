@@ -15,8 +15,6 @@ from ..data_schema.text import read_json
 
 _SIGNAL_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _SIDECARS = ("eeg.json", "events.json", "electrodes.tsv", "coordsystem.json")
-#: LabRecorder renames a file to this when it is about to record over it.
-_BACKUP = re.compile(r"_acq-\w*?old\d+_")
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,25 @@ def find_runs(study: Path, subjects: Sequence[str | int] | None = None) -> dict[
         remedy = "Analysis reads sub-…/eeg/ and sub-…/ses-…/eeg/. Add runs with `offtask import`."
         raise OfftaskError("There are no EEG runs to analyse.", remedy, study)
     return found
+
+
+def without_backups(participants: dict[str, list[Run]]) -> tuple[dict[str, list[Run]], list[str]]:
+    """Leave out, and name, the runs that LabRecorder set aside for a later one of the same name."""
+    kept: dict[str, list[Run]] = {}
+    notes = []
+    for who, runs in participants.items():
+        names = {run.stem.name for run in runs}
+        for run in runs:
+            # The import adds old1, old2 and so on to the acq label.
+            backup = re.fullmatch(r"(.*)_acq-([^_]*)old\d+(_.*|)", run.stem.name)
+            if backup and f"{backup[1]}{backup[2] and '_acq-'}{backup[2]}{backup[3]}" in names:
+                remedy = "To analyse it too, pass --set use_backups=true."
+                notes.append(
+                    f"{run.stem.name} is left out, as LabRecorder's backup of a repeated run. {remedy}"
+                )
+            else:
+                kept.setdefault(who, []).append(run)
+    return kept, notes
 
 
 def _chosen(study: Path, folders: list[Path], subjects: Sequence[str | int]) -> list[Path]:

@@ -1,8 +1,15 @@
 """Labels and results in a few lines of plain text."""
 
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
 from .outcome import Outcome
 from .results import Labels, Results
 from .trials import Labelled, counted
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
 
 
 def who(labelled: Labelled) -> str:
@@ -40,3 +47,30 @@ def _verdict(outcome: Outcome) -> str:
         return f"no score. {outcome.reason}" if outcome.reason else outcome.summary or "analysed"
     figures = f"AUC {verdict.auc:.2f}, p {p_text(verdict.p_value)}, time on task {verdict.baseline_auc:.2f}"
     return f"{verdict} ({figures})"
+
+
+def comparison_lines(comparison: "Comparison") -> list[str]:
+    """Return, for each task and evaluation, the participants' scores and then the paired tests."""
+    lines = []
+    for (task, evaluation), tests in comparison.tests.groupby(["task", "evaluation"], sort=False):
+        scores = comparison.scores
+        scores = scores[(scores["task"] == task) & (scores["evaluation"] == evaluation)]
+        table = scores.drop(columns=["task", "evaluation"]).dropna(axis=1, how="all")
+        table = table.set_index("participant_id").rename_axis(None)
+        lines.append(
+            f"{comparison.metric}, {task}, {evaluation}{' (simulated)' if comparison.simulated else ''}"
+        )
+        lines.append(table.to_string(float_format="%.3f", na_rep="n/a"))
+        for test in tests.itertuples():
+            lines.append(
+                f"{test.second} - {test.first}: {test.mean_second:.3f} - {test.mean_first:.3f} = "
+                f"{test.difference:+.3f}, higher in {test.second_higher} of {test.n}"
+            )
+            if pd.notna(test.p_value):
+                lines.append(
+                    f"    95% CI {test.ci_low:+.3f} to {test.ci_high:+.3f}, d_z {test.d_z:.2f}, "
+                    f"t({test.n - 1}) {test.t:.2f}, p {p_text(test.p_value)}, Holm p {p_text(test.p_holm)}, "
+                    f"Wilcoxon p {p_text(test.p_wilcoxon)}"
+                )
+        lines.append("")
+    return lines + comparison.notes

@@ -19,7 +19,7 @@ from .probe_labels import label_by_probes
 from .recipe import Changes, Recipe, load_recipe, parse_changes
 from .results import Labels, Results
 from .results_folder import results_folder
-from .runs import find_runs
+from .runs import find_runs, without_backups
 from .trials import Labelled
 
 
@@ -43,7 +43,7 @@ def label(
         With the `folder`, and the tables `trials` and `probes`.
     """
     study, chosen = Path(study), load_recipe(recipe, settings)
-    labelled, notes = _labelled(study, chosen, None, events)
+    labelled, notes = labelled_study(study, chosen, None, events)
     labels = Labels(study / "derivatives" / f"offtask-labels-{chosen.name}", labelled, notes=notes)
     with results_folder(labels.folder, study, "label", labels.simulated) as folder:
         _write_labels(folder, labels, chosen)
@@ -100,7 +100,7 @@ def analyze(
     study = Path(study)
     changes = parse_changes(settings) | ({} if contrast is None else {"contrast": contrast})
     chosen = load_recipe(recipe, changes)
-    labelled, notes = _labelled(study, chosen, subjects, events)
+    labelled, notes = labelled_study(study, chosen, subjects, events)
     target = study / "derivatives" / f"offtask-{chosen.name}" if out is None else Path(out)
     # Entered before the long work, so that a folder that cannot be written shows at once.
     simulated = any(each.simulated for each in labelled)
@@ -113,12 +113,15 @@ def analyze(
     return results
 
 
-def _labelled(
+def labelled_study(
     study: Path, recipe: Recipe, subjects: Sequence[str | int] | None, events: str | PathLike[str] | None
 ) -> tuple[list[Labelled], list[str]]:
+    """Return each participant's labelled trials in each task, and what the user should be told."""
     by = label_by_probes if recipe.contrast is None else label_by_contrast
     by = getattr(plugin("methods", recipe.method), "label", by)
-    participants, notes = find_runs(study, subjects), []
+    participants, notes = find_runs(study, subjects), list[str]()
+    if not recipe.use_backups:
+        participants, notes = without_backups(participants)
     if events is not None:
         event_map = load_event_map(events)
         for name, runs in participants.items():
@@ -127,7 +130,7 @@ def _labelled(
         if not any("event_code" in table for table, _ in read.values()):
             cause = f"None of the map's codes is in the study's column '{event_map.column}'."
             raise OfftaskError(cause, 'Check the codes, or name their column: column = "value".', events)
-        notes = [f"{run.stem.name}: {note}" for run, (_, own) in read.items() for note in own]
+        notes += [f"{run.stem.name}: {note}" for run, (_, own) in read.items() for note in own]
     return by(study, participants, recipe), notes
 
 
@@ -144,6 +147,8 @@ def _write_results(folder: Path, results: Results) -> None:
     _write_labels(folder, results, results.recipe)
     write_tsv(folder / "scores.tsv", results.scores)
     write_tsv(folder / "excluded.tsv", results.excluded)
+    if results.methods:
+        write_text(folder / "methods.txt", results.methods + "\n")
     for name, table in results.tables.items():
         write_tsv(folder / f"{name}.tsv", table)
     for files in (*(each.files for each in results.outcomes), results.group.files):

@@ -19,6 +19,7 @@ Events = Annotated[
     Path | None,
     typer.Option(metavar="MAP", help="A TOML file or table that says what the study's own codes mean."),
 ]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Participants at once; -1 for one per core.")]
 
 
 @app.command()
@@ -56,9 +57,10 @@ def analyze(
         list[str] | None,
         typer.Option("--subject", metavar="S", help="Only this participant. Can be repeated."),
     ] = None,
-    jobs: Annotated[int, typer.Option(metavar="N", help="Participants at once; -1 for one per core.")] = 1,
+    jobs: Jobs = 1,
+    no_cache: Annotated[bool, typer.Option("--no-cache", help="Compute every stage, and keep none.")] = False,
 ) -> None:
-    """Train and score a classifier per participant, and write a report."""
+    """Train and score the models of a recipe, and write a report."""
     from .. import analysis
     from ..analysis.summary import result_lines
 
@@ -72,6 +74,7 @@ def analyze(
             subjects=subjects,
             events=events,
             jobs=jobs,
+            cache=not no_cache,
             progress=progress,
         )
     for note in results.notes:
@@ -80,3 +83,46 @@ def analyze(
     if results.scores.empty:
         warn("No participant could be scored.")
     typer.echo(f"Report: {results.report}")
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[STUDY] A B...",
+            help="Results folders, or a study and recipes. A:MODEL takes another model of A's scores.tsv.",
+        ),
+    ],
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A metric of scores.tsv. [default: auc, or else r]")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.tsv", help="Also save the paired tests.")] = None,
+    jobs: Jobs = 1,
+) -> None:
+    """Set results side by side, with paired statistics over participants."""
+    from .. import analysis
+    from ..analysis.comparison import check_replaceable
+    from ..analysis.summary import comparison_lines
+    from ..data_schema.tables import write_tsv
+
+    if out:
+        check_replaceable(out)
+    study = results[0] if any(path.is_dir() for path in Path(results[0]).glob("sub-*")) else None
+    with progress_bar("Comparing") as progress:
+        named = results[1:] if study else results
+        comparison = analysis.compare(*named, study=study, metric=metric, jobs=jobs, progress=progress)
+    typer.echo("\n".join(comparison_lines(comparison)).rstrip())
+    if out:
+        write_tsv(out, comparison.tests.assign(simulated=comparison.simulated))
+
+
+@app.command()
+def cache(clear: Annotated[bool, typer.Option("--clear", help="Remove every entry.")] = False) -> None:
+    """Show where analyses keep their stages, and how much room those take."""
+    from ..analysis.cache_folder import cache_folder, entries, limit_bytes, trim
+
+    if clear:
+        typer.echo(f"Removed {trim(0) / 1e6:,.0f} MB.")
+    used = sum(size for _, size in entries())
+    typer.echo(f"{cache_folder()}: {used / 1e6:,.0f} MB of at most {limit_bytes() / 1e6:,.0f} MB")
