@@ -51,7 +51,7 @@ def power_and_coherence(segments: np.ndarray, rate_hz: float, bands_hz: Bands) -
 
 
 def predictors(channels: Sequence[str], bands: Sequence[str]) -> list[tuple[str, str, str]]:
-    """Return the band and two channels of each value of `power_and_coherence`. Power has one channel twice."""
+    """Return the band and two channels of each value of `power_and_coherence`. For power, they are one."""
     places = [*zip(channels, channels, strict=True), *combinations(channels, 2)]
     return [(band, *place) for band in bands for place in places]
 

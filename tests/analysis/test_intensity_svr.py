@@ -195,8 +195,6 @@ def test_random_ratings_on_real_eeg_score_at_chance(tmp_path, rest):
     r, p_values, _ = zip(
         *(held_out_score([rated_anew(e, rng) for e in people]) for _ in range(20)), strict=True
     )
-    print(
-        f"{len(people)} people: mean r {np.mean(r):.3f}, {np.sum(np.array(p_values) < 0.05)} of 20 significant"
-    )
+    print(f"{len(people)} people: mean r {np.mean(r):.3f}, {np.sum(np.array(p_values) < 0.05)} of 20 pass")
     assert abs(np.mean(r)) < 0.07
     assert np.sum(np.array(p_values) < 0.05) <= 3

@@ -40,11 +40,11 @@ def describe(results: "Results") -> str:
         return text
     return (
         f"{text} Predictors were screened inside each fold by their |r| with the rating, at thresholds "
-        f"{search.threshold_step:g} apart. Linear and RBF support vector regressions were tuned by mean squared "
+        f"{search.threshold_step:g} apart. Linear and RBF SVRs were tuned by mean squared "
         f"error over C = {_listed(search.c)}; ε = {_listed(search.epsilon)}; and γ = "
-        f"{_listed(search.gamma_factors)} times the power of two nearest to 1 / predictors. Models 2 and 4 had "
+        f"{_listed(search.gamma_factors)} times the power of two nearest 1 / predictors. Models 2 and 4 had "
         f"at most {search.max_electrodes} electrodes. The p-value of the held-out r is the larger from "
-        f"{recipe.evaluation.permutations:,} rotations of each person's ratings with and without linear trends "
+        f"{recipe.evaluation.permutations:,} rotations of each person's ratings with and without trends "
         "removed. Correlations were compared by Steiger's one-sided Z, uncorrected."
     )
 

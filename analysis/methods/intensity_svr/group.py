@@ -102,7 +102,7 @@ def _model(findings: Findings, outcomes: list[Outcome], recipe: MethodRecipe) ->
     if len(outcomes) < MIN_PARTICIPANTS:
         findings.reason = (
             f"{counted(len(outcomes), 'participant')} can be used, and a model across people needs "
-            f"{MIN_PARTICIPANTS}: two to train on and one to hold out. The default recipe scores single people."
+            f"{MIN_PARTICIPANTS}: two to train on and one to hold out. Try the default recipe."
         )
         return
     pooled = pool(outcomes, recipe)
@@ -173,6 +173,9 @@ def _record(
 ) -> None:
     score = scoring.score(predicted, test, recipe)
     p_value = max(score["p_rotation"], score["p_detrended"]) if scheme == HONEST else score["p_pearson"]
+    if name == BASELINE:
+        # Nothing is left of a line once trends are removed.
+        score["p_detrended"], p_value = np.nan, score["p_rotation"]
     n = (len(test), test["participant_id"].nunique())
     findings.add_score("group", name, scheme, "r", score["r"], p_value, n)
     findings.add_score("group", name, scheme, "mse", score["held_out_mse"], np.nan, n)

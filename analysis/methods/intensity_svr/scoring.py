@@ -47,7 +47,7 @@ def by_person(predicted: np.ndarray, test: pd.DataFrame) -> dict[str, float]:
 
 
 def differences(predicted: dict[int, np.ndarray], test: pd.DataFrame) -> pd.DataFrame:
-    """Return the paper's r-difference tests, and beside each a test with people, not sections, as the unit."""
+    """Return the paper's r-difference tests, and for each a test with people, not sections, as the unit."""
     r = {number: pearson(own, test["rating_z"]) for number, own in predicted.items()}
     each = {number: np.array(list(by_person(own, test).values())) for number, own in predicted.items()}
     rows = []

@@ -1,4 +1,4 @@
-"""The sweep over correlation thresholds, and the five models chosen from it. All of it sees training data only."""
+"""The sweep over correlation thresholds, and the five models chosen from it, on training data only."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
+from ...models.kernel_search import solve
 from .participant import Predictor
 from .settings import SearchSettings
 from .statistics import correlations
@@ -22,7 +23,7 @@ Fold = tuple[np.ndarray, np.ndarray]
 def passing(strength: np.ndarray, threshold: float) -> np.ndarray:
     """Return the predictors whose |r| reaches the threshold, or the best one if none does."""
     found = np.flatnonzero(strength >= threshold)
-    return found if len(found) else strength.argmax(keepdims=True)
+    return found if len(found) else np.array([strength.argmax()])
 
 
 def electrodes(names: list[Predictor], columns: np.ndarray) -> list[str]:
@@ -92,8 +93,8 @@ def _errors(X: np.ndarray, y: np.ndarray, fold: Fold, grid: list[tuple[float, fl
             known, new = kernel[train], kernel[test]
             for column, (own, c, epsilon) in enumerate(grid):
                 if own == factor:
-                    model = SVR(kernel="precomputed", C=c, epsilon=epsilon).fit(known, y[train])
-                    errors[row, column] = np.mean((model.predict(new) - y[test]) ** 2)
+                    dual, intercept = solve(known, y[train], np.ones(len(train)), c, epsilon)
+                    errors[row, column] = np.mean((new @ dual + intercept - y[test]) ** 2)
     return errors
 
 

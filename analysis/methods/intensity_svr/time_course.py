@@ -19,7 +19,7 @@ from .settings import MethodRecipe
 def time_course(
     outcome: Outcome, model: Pipeline, wanted: list[Predictor], recipe: MethodRecipe
 ) -> pd.DataFrame:
-    """Return the intensity in sliding windows as long as a section; NaN where a section would be left out."""
+    """Return the intensity in sliding windows as long as a section; NaN with too few clean epochs."""
     labelled, sections, length_s = outcome.labelled, outcome.extras["sections"], recipe.epochs.length_s
     starts_s = [length_s * np.arange(int(open_recording(run).duration / length_s)) for run in labelled.runs]
     parts = [
@@ -32,7 +32,8 @@ def time_course(
     step = max(1, round(recipe.sections.time_course_step_s / length_s))
     bands, channels = list(recipe.sections.bands_hz), sorted(cleaned.channels, key=str.casefold)
     run_index, place = cleaned.trials["run_index"].to_numpy(), cleaned.trials["group"].to_numpy()
-    rows, values, usable = [], [], []
+    rows: list[dict[str, object]] = []
+    values, usable = [], []
     for index, run in enumerate(labelled.runs):
         for first in range(0, len(starts_s[index]) - size + 1, step):
             inside = (run_index == index) & (place >= first) & (place < first + size)
@@ -43,9 +44,9 @@ def time_course(
             rows.append(run_columns(run) | window)
     intensity = np.full(len(rows), np.nan)
     if len(values) > 1:
-        # Another set of good channels can mean another reference, to which the sections' scale does not apply.
+        # Other good channels can mean another reference, to which the sections' scale does not apply.
         scale = sections.values.load().astype(float) if channels == sections.channels else None
         X = aligned(z_scores(np.array(values, dtype=float), scale), channels, wanted, bands)
-        outlying = np.abs(X).max(axis=1) > recipe.sections.outlier_z
-        intensity[usable] = np.where(outlying, np.nan, model.predict(X))
+        # The model has seen nothing further out. Dropping such windows would riddle the course with gaps.
+        intensity[usable] = model.predict(X.clip(-recipe.sections.outlier_z, recipe.sections.outlier_z))
     return pd.DataFrame(rows).assign(intensity_z=intensity.round(6))

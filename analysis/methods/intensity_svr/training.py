@@ -78,7 +78,7 @@ def train(pooled: Pooled, recipe: MethodRecipe, as_published: bool) -> tuple[pd.
     r, models = correlations(X, y), {}
     for number, (kernel, _) in MODELS.items():
         if kernel == "single":
-            columns = np.abs(r).argmax(keepdims=True)
+            columns = np.array([np.abs(r).argmax()])
             used = len(electrodes(pooled.names, columns))
             chosen: dict[str, Any] = {"n_predictors": 1, "n_electrodes": used, "kernel": kernel}
         else:

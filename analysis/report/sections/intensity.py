@@ -78,9 +78,9 @@ def _scores(findings: Findings, recipe: MethodRecipe) -> Iterator[Block]:
     if len(published):
         yield Text(
             "As published, predictors are screened on the whole training set and one person's sections fall "
-            "on both sides of a fold. That flatters the cross-validated (CV) error and can choose other models, "
-            "but leaks nothing into the held-out r. Its p takes sections to be independent; the honest p keeps "
-            "their order in time. Guessing the mean gives an MSE near 1.",
+            "on both sides of a fold. That flatters the cross-validated error and can change the choice, "
+            "but leaks nothing into the held-out r. Its p takes sections to be independent; ours keeps "
+            "their order in time. Guessing the mean gives a CV MSE near 1.",
             "note",
         )
     yield Picture.of(figures.scatter_figure(test), "Held-out sections.", findings.simulated)
@@ -144,7 +144,7 @@ def _predictors(findings: Findings, recipe: MethodRecipe) -> Iterator[Block]:
     place = best["first"] if best["kind"] == "power" else f"{best['first']}–{best['second']}"
     yield Picture.of(
         figures.predictor_figure(used, findings.channels, list(recipe.sections.bands_hz)),
-        "Each model's predictors: dots for power and lines for coherence, orange where they rise with wandering "
+        "Each model's predictors: dots for power, lines for coherence; orange where they rise with wandering "
         f"and blue where they fall. The strongest is {best['band']} {best['kind']} at {place} "
         f"(r = {best['r']:.2f} in training). Channels without known positions are drawn in a ring. "
         "All are named in predictors.tsv.",
