@@ -56,7 +56,7 @@ def rereference(
     result = data[:, rows]
     if base:
         result -= data[:, base_rows].mean(axis=1, keepdims=True)
-    return result, channels, flat[:, rows + base_rows].any(axis=1)
+    return result, channels, np.asarray(flat[:, rows + base_rows].any(axis=1))
 
 
 def _choose(
