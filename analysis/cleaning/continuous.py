@@ -13,7 +13,7 @@ from .filtering import stretches
 from .positions import head_info, run_positions
 from .record import Record
 from .reference import rereference
-from .repair import repair, side_inputs
+from .repair import repair, run_inputs
 from .settings import CleaningSettings
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def clean_run(run: Run, recipe: "Recipe") -> mne.io.RawArray:
     """
     rate_hz = recipe.epochs.rate_hz
     inputs = (run, rate_hz, recipe.cleaning, recipe.seed)
-    key = [inputs, side_inputs(run)]
+    key = [inputs[1:], run_inputs(run)]
     data, channels, gaps_s, flats_s, record = cached("cleaning-run", key, lambda: _clean_run(*inputs))
     if not channels:
         raise OfftaskError("The run has no good EEG channel.", "Check its channels.tsv.", run.signal)

@@ -14,7 +14,7 @@ from ..trials import Labelled
 from . import channels as checks
 from .record import Record
 from .reference import rereference
-from .repair import Repaired, repair, side_inputs
+from .repair import Repaired, repair, run_inputs
 from .settings import CleaningSettings
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def clean(labelled: Labelled, recipe: "Recipe") -> Cleaned:
     # Only where the trials lie is handed on, so no step can see a label.
     indices, onsets_s = labelled.trials["run_index"].to_numpy(int), labelled.trials["onset"].to_numpy(float)
     inputs = (labelled.runs, indices, onsets_s, times_s, epochs.rate_hz, recipe.cleaning, recipe.seed)
-    key = [inputs, [side_inputs(run) for run in labelled.runs]]
+    key = [inputs[1:], [run_inputs(run) for run in labelled.runs]]
     data, channels, keep, elapsed_s, record = cached("cleaning", key, lambda: _clean(*inputs))
     trials = labelled.trials.assign(time_s=elapsed_s)[keep].reset_index(drop=True)
     dropped = Counter(record.dropped_trials)

@@ -3,7 +3,7 @@
 All that mixes channels is one matrix, so epochs are read from the filtered run once, at their exact times.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -90,9 +90,15 @@ def repair(run: Run, times_s: np.ndarray, rate_hz: float, settings: CleaningSett
     return Repaired(data, flat, _unusable(signal, times_s), wanted, eeg, named, bad, signal.gaps_s, record)
 
 
-def side_inputs(run: Run) -> list[object]:
-    """Return what a run's cleaning depends on besides its signal, events and channels."""
-    return [mains_hz(run), sidecars(run, "electrodes.tsv"), sidecars(run, "coordsystem.json")]
+def run_inputs(run: Run) -> list[object]:
+    """Return all that a run's cleaning depends on. Of the events that is the gaps, and not the answers."""
+    return [
+        replace(run, events=None, event_map=None),
+        _gaps_s(run),
+        mains_hz(run),
+        sidecars(run, "electrodes.tsv"),
+        sidecars(run, "coordsystem.json"),
+    ]
 
 
 def _load(run: Run, settings: CleaningSettings) -> tuple[Signal, dict[str, str], list[str], dict[str, str]]:
@@ -113,11 +119,15 @@ def _load(run: Run, settings: CleaningSettings) -> tuple[Signal, dict[str, str],
     with reading(run):
         picks = [raw.ch_names.index(name) for name in kinds]
         samples = raw.get_data(picks=picks) if picks else np.zeros((0, raw.n_times))
+    signal = Signal(samples, rate_hz, _gaps_s(run))
+    return signal, kinds, named, {name: "marked bad" for name in kinds if name in marked}
+
+
+def _gaps_s(run: Run) -> np.ndarray:
     events = read_events(run)
     # EEGLAB calls the place where it has cut or joined a recording a boundary.
     seams_s = events.loc[events["kind"] == "boundary", ["onset", "onset"]].to_numpy(dtype=float)
-    signal = Signal(samples, rate_hz, np.vstack([bad_stretches(events), seams_s]))
-    return signal, kinds, named, {name: "marked bad" for name in kinds if name in marked}
+    return np.vstack([bad_stretches(events), seams_s])
 
 
 def _unusable(signal: Signal, times_s: np.ndarray) -> np.ndarray:
