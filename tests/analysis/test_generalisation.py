@@ -44,7 +44,8 @@ def test_a_model_carries_over_only_if_the_effect_does(tmp_path, unit, same_effec
             write_session(tmp_path, name, signal)
     for outcome in outcomes(tmp_path, *QUICK):
         assert outcome.extras["scores"].keys() == {"within", f"across_{unit}"}
-        assert outcome.verdict.above_chance
+        # Sessions of one task share a model within it, so opposite effects cancel there too.
+        assert outcome.verdict.above_chance == (same_effect or unit == "task")
         verdict = outcome.extras["scores"][f"across_{unit}"].verdict
         assert verdict.above_chance == same_effect
         assert verdict.auc > 0.9 if same_effect else verdict.auc < 0.1

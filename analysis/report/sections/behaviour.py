@@ -37,7 +37,7 @@ def blocks(results: Results) -> Iterator[Block]:
             if len(values := values[np.isfinite(values).all(axis=1)]):
                 measured[name] = values
         if not measured:
-            if people:
+            if people and all(table["time_locked"].all() for table in tables):
                 yield Text(f"{prefix}The events hold no response times or errors for both states.", "note")
             continue
         figure = new_figure(2.1)

@@ -47,9 +47,11 @@ def blocks(results: Results) -> Iterator[Block]:
             where = np.array([places[each] for each in values.index])
             image = draw_map(axes, values.to_numpy(), where, cmap="RdBu_r", vlim=(-abs(r), abs(r)))
             axes.set_title(name, size=9, loc="center")
-        figure.colorbar(image, ax=panels, shrink=0.8, aspect=14, pad=0.02, label="r")
+        figure.colorbar(image, ax=panels, shrink=0.8, aspect=14, pad=0.02, format="%.1f").ax.set_title(
+            "r", size=9
+        )
         caption = (
             "Correlation of each measure with the held-out decisions (Haufe patterns), nose up; "
-            "patterns.tsv has them all. A pattern at the eyes or temples suggests blinks or muscle."
+            "patterns.tsv has them all. An average reference mirrors posterior rhythms at the front."
         )
         yield Picture.of(figure, caption, any_simulated(people))

@@ -60,7 +60,8 @@ def blocks(results: Results) -> Iterator[Block]:
             "● Score on held-out data. ◇ Score of time on task alone. Grey bar: what chance reaches "
             "95% of the time. Behaviour: the score of response times and errors alone. "
             f"“Above chance” needs p < {SIGNIFICANCE}, also with slow drift removed, and a lead over "
-            f"time on task of {Verdict.margin} ({GROUP_MARGIN} for the group).",
+            f"time on task of {Verdict.margin} ({GROUP_MARGIN} for the group). "
+            "The group's p is about these participants; its interval is about people like them.",
             "note",
         )
 
@@ -90,7 +91,7 @@ def _row(outcome: Outcome, model: str) -> Row:
     return [
         name,
         *_cells(verdict, (low, high), values.get((BEHAVIOUR, "auc"), np.nan)),
-        Cell(str(n_trials), note="" if labelled.unit == "trial" else f"from {n_groups} {labelled.unit}s"),
+        Cell(str(n_trials), note="" if labelled.unit == "trial" else f"({n_groups} {labelled.unit}s)"),
     ]
 
 
