@@ -142,8 +142,8 @@ def describe(results: "Results") -> str:
         f"{rules} {describe_cleaning(results)} Following Jin, Borst and van Vugt (2019), each trial gave "
         f"single-trial P1, N1 (to {recipe.n1_stop_ms:g} ms) and P3, and theta and alpha power and phase "
         "clustering, at the electrodes nearest PO7, Pz, PO8 and Fz. An RBF support vector machine per "
-        f"participant and task was scored on held-out {held_out}. Scaling, random oversampling and the choice "
+        f"participant and task was scored on held-out {held_out}. Scaling, oversampling and the choice "
         f"of C ({C}) and gamma ({gamma}, over the number of columns) by up to {recipe.search.folds} grouped "
-        f"folds used training trials only. Within-task p-values are of {recipe.evaluation.permutations} "
+        f"folds used training trials only. Within-task p is from {recipe.evaluation.permutations} "
         "rotations of the groups' labels, refitting an SVM with C = 1 and gamma = 1 / columns for each."
     )
