@@ -11,7 +11,7 @@ from support.probe_studies import noise, outcomes, probe_events, with_alpha, wri
 
 FOREST = "sklearn.ensemble.RandomForestClassifier"
 y = np.arange(60) % 2
-X = np.random.default_rng(0).standard_normal((60, 3)) + 3 * y[:, None]
+X = np.random.default_rng(0).standard_normal((60, 3)) + 8 * y[:, None]
 
 
 def saved(path, pipeline):
