@@ -21,6 +21,8 @@ def high_ces_d(study: Path, participants: list[str], limit_sd: float) -> tuple[d
     ):
         if np.isnan(score):
             continue
+        if not name:
+            raise OfftaskError("The score has no participant_id.", "Fill it in.", path, f"line {line}")
         if not 0 <= score <= 60:
             remedy = "Give the total from 0 to 60, or n/a."
             raise OfftaskError(f"{score:g} is not a CES-D score.", remedy, path, f"line {line}")
