@@ -184,7 +184,8 @@ def _single_markers(tasks: list[_Task], recipe: MethodRecipe) -> pd.DataFrame:
     groups = np.concatenate([pd.factorize(task.groups)[0] + starts[i] for i, task in enumerate(tasks)])
     times_s = np.concatenate([task.times_s for task in tasks])
     own = [[(a + starts[i], b + starts[i]) for a, b in task.folds] for i, task in enumerate(tasks)]
-    fit, decisions = training.svm(recipe, marker_grid=True), {}
+    fit = training.svm(recipe, marker_grid=True)
+    decisions: dict[str, np.ndarray] = {}
     for k in range(max(map(len, own))):
         parts = [
             folds[k] if k < len(folds) else (np.arange(starts[i], starts[i + 1]), np.arange(0))
