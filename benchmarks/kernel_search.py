@@ -21,14 +21,23 @@ def _cpu_s(search: Any, X: np.ndarray, y: np.ndarray) -> float:
 
 def measure() -> Iterator[Figure]:
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(324, 55))
-    y = X[:, :5].sum(axis=1) / 3 + rng.normal(size=len(X))
+    narrow = rng.normal(size=(324, 55))
+    y = narrow[:, :5].sum(axis=1) / 3 + rng.normal(size=len(narrow))
     grid: dict[str, Any] = {"C": PUBLISHED_C, "gamma": PUBLISHED_GAMMA}
-    for name, ours, model, target in (
-        ("SVM", SvcSearch(cv=KFold(3), **grid), SVC(), y > 0),
-        ("SVR", SvrSearch(cv=KFold(3), **grid), SVR(), y),
+    wide = rng.normal(size=(300, 1224))
+    rating = wide[:, :50].sum(axis=1) / 7 + rng.normal(size=len(wide))
+    wide_grid: dict[str, Any] = {
+        "C": [0.25, 1, 4, 16],
+        "gamma": [2**-12, 2**-10, 2**-8],
+        "epsilon": [0.125, 0.5],
+    }
+    for name, search, model, X, target, own in (
+        ("SVM (55 columns)", SvcSearch, SVC(), narrow, y > 0, grid),
+        ("SVR (55 columns)", SvrSearch, SVR(), narrow, y, grid),
+        ("SVR (1,224 columns)", SvrSearch, SVR(), wide, rating, wide_grid),
     ):
-        peer = GridSearchCV(model, grid, cv=KFold(3), scoring=ours.scoring)
+        ours = search(cv=KFold(3), **own)
+        peer = GridSearchCV(model, own, cv=KFold(3), scoring=ours.scoring)
         ratio = _cpu_s(peer, X, target) / _cpu_s(ours, X, target)
         yield Figure(f"{name} search, times faster than GridSearchCV", ratio, "x", at_least=5)
         gap = np.abs(ours.cv_results_["mean_test_score"] - peer.cv_results_["mean_test_score"]).max()
