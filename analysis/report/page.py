@@ -51,7 +51,7 @@ def _blocks(section: ModuleType, results: Results) -> list[Block]:
         return list(section.blocks(results))
     # The section is given only what its entry is keyed by, so it cannot come to depend on more.
     shared = {name: getattr(results.recipe, name) for name in Recipe.model_fields}
-    recipe = Recipe.model_construct(**(shared | {"name": ""}))
+    recipe = Recipe.model_construct(None, **(shared | {"name": ""}))
     outcomes = [
         Outcome(each.labelled, means=each.means, extras={"cleaning": each.extras["cleaning"]})
         if "cleaning" in each.extras
