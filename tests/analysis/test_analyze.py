@@ -73,13 +73,15 @@ def test_scores_and_predictions(analysed):
 def test_the_report_is_whole_and_self_contained(analysed):
     page = (analysed[1] / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("Verdict", "Probe answers over time", "Behaviour by state", "Spectra by state", "ERPs by state"),
-        *("Scalp maps by state", "What was excluded", "How the scores were made"),
+        *("Verdict", "What the model uses", "Probe answers over time", "Behaviour by state"),
+        *("Spectra by state", "ERPs by state", "Scalp maps by state", "Cleaning"),
+        *("What was excluded", "How the scores were made"),
     ]
     assert "The signal of sub-01 is simulated" in page
     assert "sub-03 has no score. Too few probes" in page
     assert "there are no maps" in page
-    assert page.count("<img") == 5 + 2, "the second task has no behaviour, ERP or maps"
+    of_the_data = page[page.index("<h2>Probe answers") : page.index("<h2>Cleaning")]
+    assert of_the_data.count("<img") == 5 + 2, "the second task has no behaviour, ERP or maps"
     assert all(link.startswith("data:") for link in re.findall('(?:src|href)="([^"]*)', page))
     assert "<script" not in page
 
