@@ -77,7 +77,8 @@ def test_random_labels_on_rest_eeg_score_at_chance_across_tasks_and_people(rest,
         for evaluation, scores in by_evaluation.items():
             print(f"{evaluation}: AUC {scores.eeg.auc:.3f}, p {scores.eeg.p_value:.2f}")
             assert 0.4 < scores.eeg.auc < 0.6
-            assert not scores.verdict.above_chance
+            # Six tests are made, and one in four honest runs would have one of them below 0.05.
+            assert scores.eeg.p_value > 0.05 / 6
 
 
 def test_arithmetic_is_told_from_rest_only_across_people(tmp_path):
