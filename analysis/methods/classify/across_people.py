@@ -63,7 +63,8 @@ def score_across_people(
 
     own_eeg, all_eeg = _scores(people, eeg, task, recipe, against_drift=True)
     own_time, all_time = _scores(people, lambda each: standardised(each.times_s[:, None]), task, recipe)
-    own_behaviour, all_behaviour = {}, None
+    own_behaviour: dict[str, Score] = {}
+    all_behaviour = None
     if len(responding := [each for each in people if each.behaviour is not None]) >= MIN_PARTICIPANTS:
         own_behaviour, all_behaviour = _scores(
             responding, lambda each: standardised(np.asarray(each.behaviour)), task, recipe
