@@ -12,6 +12,8 @@ from ..data_schema.errors import OfftaskError, did_you_mean
 from .cache import caching
 from .cleaning import clean
 from .execution import opened_cache, reproducibly
+from .methods.classify.settings import MethodRecipe
+from .methods.classify.tasks import with_lead_in
 from .recipe import Changes, load_recipe
 from .workflow import labelled_study
 
@@ -64,6 +66,8 @@ def load_epochs(
         raise OfftaskError(cause, did_you_mean(task or "", tasks), study)
     if (labelled := tasks[task]).trials.empty:
         raise OfftaskError("No trial could be labelled.", "`offtask label` gives the reasons.", study)
+    if isinstance(chosen, MethodRecipe):
+        chosen = with_lead_in(labelled, chosen)
     with opened_cache(study, cache) as store, caching(store), reproducibly():
         cleaned = clean(labelled, chosen)
     trials = cleaned.trials

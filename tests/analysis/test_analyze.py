@@ -8,14 +8,12 @@ import skops.io
 from sklearn.preprocessing import FunctionTransformer
 from typer.testing import CliRunner
 
-from offtask.analysis import analyze, label, load_model
-from offtask.analysis.cleaning import clean
-from offtask.analysis.recipe import load_recipe
+from offtask.analysis import analyze, label, load_epochs, load_model
 from offtask.cli.main import app
 from offtask.cli.simulation import simulate_study
 from offtask.data_schema import OfftaskError
 from support import offtask, refusal
-from support.probe_studies import labelled, noise, probe_events, with_alpha, write_run
+from support.probe_studies import noise, probe_events, with_alpha, write_run
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +59,7 @@ def test_scores_and_predictions(analysed):
         pd.read_csv(analysed[1] / f"{name}.tsv", sep="\t") for name in ("scores", "predictions")
     )
     assert " ".join(scores) == "participant_id task model evaluation metric value p_value n_trials n_groups"
-    assert set(scores["model"]) == {"default", "time_on_task"}
+    assert set(scores["model"]) == {"default", "time_on_task", "behaviour"}
     assert set(scores["evaluation"]) == {"within"}
     headline = scores.query("model == 'default' and metric == 'auc'").set_index("participant_id")
     by_participant = predictions.groupby("participant_id")
@@ -96,13 +94,13 @@ def test_names_from_the_study_stay_text_in_the_report(tmp_path):
 def test_a_saved_model_loads_and_predicts(analysed):
     study, folder, _ = analysed
     model = load_model(folder / "models" / "sub-01_task-sart_model.skops")
-    epochs = clean(labelled(study)[0], load_recipe(folder / "recipe.toml"))
+    epochs = load_epochs(study, 1, "sart", recipe=folder / "recipe.toml")
     assert (model.channels, model.states, model.simulated) == (
         epochs.channels,
         ["on_task", "wandering"],
         True,
     )
-    assert np.mean(model.pipeline.predict(epochs.data) == epochs.trials["label"]) > 0.8
+    assert np.mean(model.pipeline.predict(epochs.X) == epochs.y) > 0.8
 
 
 @pytest.mark.parametrize(

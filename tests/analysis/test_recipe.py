@@ -19,7 +19,7 @@ def test_the_shipped_file_shows_the_defaults_of_the_code():
     recipe = load_recipe("default")
     options = {name: plugin("features", name).Options() for name in recipe.features}
     options[recipe.model] = plugin("models", recipe.model).Options()
-    chosen = recipe.model_dump(include={"name", "method", "features", "model"})
+    chosen = recipe.model_dump(include={"name", "method", "features", "model", "lead_in_s"})
     assert recipe == MethodRecipe(**chosen, options=options)
 
 
