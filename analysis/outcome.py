@@ -58,6 +58,8 @@ class Verdict:
     testable: bool
     #: How far the score must lie above that of time on task.
     margin: float = 0.05
+    #: The score that the permutations tested, where that is a simpler model's.
+    tested_auc: float | None = None
 
     @property
     def above_chance(self) -> bool:
@@ -66,7 +68,8 @@ class Verdict:
     @property
     def doubtful(self) -> bool:
         """Whether the score beats the permutations, but not the checks against time."""
-        return self.testable and self.auc > max(self.chance_limit, 0.5) and not self.above_chance
+        tested = self.auc if self.tested_auc is None else self.tested_auc
+        return self.testable and tested > max(self.chance_limit, 0.5) and not self.above_chance
 
     def __str__(self) -> str:
         if self.above_chance:

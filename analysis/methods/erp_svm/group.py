@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy.stats import spearmanr
+from scipy.stats import PermutationMethod, pearsonr, spearmanr
 
 from ...cleaning import describe_cleaning
 from ...features._erp_markers import ERPS, MARKERS
@@ -100,8 +100,15 @@ def _bias(bias: pd.DataFrame) -> Rows:
     keys = ["task", "evaluation", "metric"]
     for key, part in bias.groupby(keys, sort=False):
         varied = len(part) > 2 and part["rate"].nunique() > 1 and part["value"].nunique() > 1
-        rho, p = spearmanr(part["rate"], part["value"]) if varied else (np.nan, np.nan)
+        rho, p = _spearman(part["rate"], part["value"]) if varied else (np.nan, np.nan)
         yield dict(zip(keys, key, strict=True)) | {"n": len(part), "rho": rho, "p_value": p}
+
+
+def _spearman(one: pd.Series, other: pd.Series) -> tuple[float, float]:
+    """Return rho and p. The usual approximation calls any three people in order significant."""
+    if len(one) > 7:
+        return spearmanr(one, other)
+    return pearsonr(one.rank(), other.rank(), method=PermutationMethod(n_resamples=np.inf))
 
 
 def _erps(means: dict[str, np.ndarray]) -> Rows:

@@ -160,6 +160,7 @@ def _score(task: _Task, recipe: MethodRecipe) -> np.ndarray:
         float(np.quantile(untuned.null_auc, 1 - SIGNIFICANCE)),
         clock.metrics["auc"],
         min(count_rotations(y, groups, folds), 1 + recipe.evaluation.permutations) > 1 / SIGNIFICANCE,
+        tested_auc=untuned.metrics["auc"],
     )
     return tuned.decisions
 
