@@ -114,12 +114,23 @@ def simulate(
     effect: Annotated[float, typer.Option(metavar="X", help="0: no signal; 1: realistic.")] = 1.0,
     seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other people.")] = 0,
     meg: Annotated[bool, typer.Option("--meg", help="306-channel MEG in place of EEG.")] = False,
+    trait_link: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Add simulated traits; BIS and the brain correlate by R."),
+    ] = None,
 ) -> None:
     """Make a simulated study, with no window and no waiting."""
     from .simulation import simulate_study
 
     with progress_bar("Simulating") as progress:
         files = simulate_study(
-            protocol, study, subjects, effect=effect, seed=seed, meg=meg, progress=progress
+            protocol,
+            study,
+            subjects,
+            effect=effect,
+            seed=seed,
+            meg=meg,
+            trait_link=trait_link,
+            progress=progress,
         )
     typer.echo(f"Added {len(files)} simulated run{'s' * (len(files) > 1)} to {study}")

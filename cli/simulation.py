@@ -13,6 +13,7 @@ from ..data_schema.atomic import write_json
 from ..data_schema.errors import OfftaskError
 from ..data_schema.markers import Journal, Marker
 from ..data_schema.study import RunId, bids_label, label_identity
+from ..data_schema.traits import TRAITS_FILE, write_traits
 from ..paradigms.display import InstantDisplay
 from ..paradigms.registry import load_protocol
 from ..paradigms.rehearsal import make_schedule
@@ -22,6 +23,7 @@ from ..protocols.model import Protocol
 from ..protocols.schedule import Part, Schedule
 from .provenance import JOURNAL, MARKERS, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
 from .runs import existing_runs, first_run
+from .simulated_traits import LINKED_CONTRAST, simulated_traits
 from .stand_ins import StandIns, simulated_lab
 
 _MEG = "_meg.fif"
@@ -36,6 +38,7 @@ def simulate_study(
     seed: int = 0,
     meg: bool = False,
     gains: Mapping[str, Mapping[str, float]] | None = None,
+    trait_link: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
     """Add simulated participants 01, 02, … to a BIDS study, and return the files of their runs.
@@ -57,6 +60,9 @@ def simulate_study(
     gains
         For MEG, how strongly a participant shows a contrast, as in ``{"01": {"FP-FA": 1.4, "AT-FA": 0.2}}``.
         A gain that is not given is drawn around 1.
+    trait_link
+        Also write simulated questionnaire scores, in which BIS has this correlation with the gain of AT-FA.
+        For EEG it has it with how strongly the signal follows the hidden state.
     progress
         Called with the runs done and their total.
     """
@@ -70,6 +76,16 @@ def simulate_study(
         if not who.isdigit() or not 1 <= int(who) <= subjects:
             raise OfftaskError(f"There is no participant {who} to give gains to.", f"Use 1 to {subjects}.")
         check_gains(each)
+    traits, effects = None, {}
+    if trait_link is not None:
+        if (study / TRAITS_FILE).exists():
+            raise OfftaskError(
+                "The study already has scores.", "Simulate into another folder.", study / TRAITS_FILE
+            )
+        traits, linked = simulated_traits(subjects, trait_link, seed)
+        for number, gain in enumerate(linked, 1):
+            own_gains[str(number)] = {LINKED_CONTRAST: gain, **own_gains.get(str(number), {})}
+            effects[f"{number:02}"] = 1.0 if meg else max(gain, 0.0)
     plans = []
     for number in range(1, subjects + 1):
         for session in range(1, loaded.sessions + 1):
@@ -88,9 +104,14 @@ def simulate_study(
             progress(len(files), len(plans))
         earlier = history.get(run.subject, [])
         meg_gains = own_gains.get(label_identity(run.subject), {}) if meg else None
-        file, markers = _simulate_run(study, run, loaded, schedule, part, effect, seed, earlier, meg_gains)
+        own_effect = effect * effects.get(run.subject, 1.0)
+        file, markers = _simulate_run(
+            study, run, loaded, schedule, part, own_effect, seed, earlier, meg_gains
+        )
         history = {run.subject: earlier + markers}
         files.append(file)
+    if traits is not None:
+        write_traits(study, traits, simulated=True)
     return files
 
 
