@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...data_schema.errors import OfftaskError
 from ...data_schema.markers import Marker
 from ..streams import Stream
+from .activities import Activities
 from .ongoing import Ongoing
 from .person import Floats, Person
 
@@ -75,6 +76,7 @@ class SimulatedBrain:
         self.channels, self.sfreq_hz = tuple(channels), float(sfreq_hz)
         self.person = person = Person(person_seed, self.channels)
         self._ongoing = Ongoing(person, np.random.default_rng([person_seed, 1, run_seed]), self.sfreq_hz)
+        self._activities = Activities(person, (person_seed, run_seed), effect, self.sfreq_hz)
         self._trial_rng = np.random.default_rng([person_seed, 2, run_seed])
         self._change = {sign: effect * person.sensitivity[sign] * size for sign, size in _CHANGE.items()}
         rhythms = ("alpha_left", "alpha_right", "theta_frontal", "theta_parietal")
@@ -95,9 +97,11 @@ class SimulatedBrain:
 
     def hear(self, marker: Marker) -> None:
         """Take note of a marker, in order of time. Another thread may be rendering meanwhile."""
-        # Stimuli only: responses and answers follow the state, and would leak it at effect 0.
+        # Only what is shown: responses and answers follow the state, and would leak it at effect 0.
         if marker.type in _EVOKING_TYPES:
             self._heard.append(marker)
+        elif marker.type == "miniblock":
+            self._activities.hear(marker)
 
     def render(self, times_s: Floats, wandering: Wandering) -> NDArray[np.float32]:
         """Return the next samples × channels, which fall at `times_s` on the markers' clock.
@@ -108,6 +112,7 @@ class SimulatedBrain:
         if len(times_s):
             brain_uv = self._rhythms_uv(rhythms, _centred(wandering, times_s))
             self._add_erps(brain_uv, times_s, wandering)
+            self._activities.add(brain_uv, times_s, wandering)
             signal_uv = signal_uv + gain * brain_uv
         return np.ascontiguousarray(signal_uv, np.float32)
 

@@ -39,7 +39,7 @@ class _Drift:
         return start + (self._value - start) * ramp
 
 
-def _band(low_hz: float, high_hz: float, sfreq_hz: float) -> Floats:
+def band_pass(low_hz: float, high_hz: float, sfreq_hz: float) -> Floats:
     """Return a band-pass that leaves white noise of unit variance with unit variance."""
     sos = signal.butter(2, [low_hz, min(high_hz, 0.48 * sfreq_hz)], "bandpass", fs=sfreq_hz, output="sos")
     sos[0, :3] /= np.linalg.norm(signal.sosfilt(sos, signal.unit_impulse(round(10 * sfreq_hz))))
@@ -68,7 +68,7 @@ class Ongoing:
         self._ramp = np.arange(self._n_step) / self._n_step
 
         def noise(low_hz: float, high_hz: float, n_rows: int) -> _Noise:
-            return _Noise(rng, _band(low_hz, high_hz, sfreq_hz), n_rows, sfreq_hz)
+            return _Noise(rng, band_pass(low_hz, high_hz, sfreq_hz), n_rows, sfreq_hz)
 
         self._background = _Noise(rng, _aperiodic(person, sfreq_hz), n_channels, sfreq_hz)
         # In the order of RHYTHMS, then mu and beta.
@@ -83,7 +83,7 @@ class Ongoing:
         self._waxing = _Drift(rng, 2.0, 4)
         # Arousal and the like: it moves the same rhythms as attention does, about as slowly.
         self._arousal = _Drift(rng, 60.0, 4)
-        self._muscle = _band(20.0, 110.0, sfreq_hz)
+        self._muscle = band_pass(20.0, 110.0, sfreq_hz)
 
         self._offset_uv = rng.normal(0.0, 150.0, (n_channels, 1))
         self._noise_uv = rng.lognormal(np.log(0.1 * np.sqrt(sfreq_hz)), 0.3, (n_channels, 1))
