@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -15,40 +15,47 @@ from numpy.typing import NDArray
 from .atomic import write_text
 from .errors import OfftaskError, did_you_mean
 from .text import read_text
+from .workbook import Rows, is_workbook, read_sheets
+
+HeaderScore = Callable[[Sequence[str]], int]
 
 _SEPARATORS = "\t;,|"
 _MISSING = ("", "n/a", "na", "nan", "#n/a", "null")
 _HEAD_LINES = 200
 
 
-def read_table(path: Path, required: Sequence[str] = (), *, number_repeats: bool = False) -> pd.DataFrame:
-    """Read CSV or TSV in any common encoding, with any separator, title lines or empty rows.
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    number_repeats: bool = False,
+    sheet: str | None = None,
+    header_score: HeaderScore | None = None,
+    any_code_page: bool = False,
+) -> pd.DataFrame:
+    """Read xlsx, or CSV or TSV in any common encoding, with any separator, title lines or empty rows.
 
     Cells are trimmed text, with ``""`` for an empty one, and the index holds each row's line in the file.
     Columns in `required` must be there; they are matched, and renamed, whatever their letter case.
     Two columns of one name are refused, unless `number_repeats` allows calling the second ``name-2``.
+    The header is the first row with the best `header_score` above 0, by default the first with the required
+    names. Of a workbook, `sheet` is read, or else the one sheet with such a row. `any_code_page` is as for
+    `read_text`.
     """
-    text = read_text(path)
-    if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
-        text, separator = text[declared.end() :], declared[1]
+
+    def has_required(cells: Sequence[str]) -> int:
+        return bool(required) and set(map(_plain, required)) <= set(map(_plain, cells))
+
+    score = header_score or has_required
+    if is_workbook(path):
+        rows = _sheet_rows(path, sheet, score)
+    elif sheet is None:
+        rows = _text_rows(path, read_text(path, any_code_page=any_code_page))
     else:
-        separator = _separator(text)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
-    rows: dict[int, list[str]] = {}
-    try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows[reader.line_num] = cells
-    except csv.Error as error:
-        raise OfftaskError(
-            f"The table cannot be read ({error}).",
-            "Look for an unclosed quote.",
-            path,
-            f"line {reader.line_num}",
-        ) from None
+        raise OfftaskError("This is a text file, which has no sheets.", "Name no sheet.", path)
     if not rows:
         raise OfftaskError("The file is empty.", "Check that it was saved and copied whole.", path)
-    header_line = _header_line(rows, required)
+    header_line = _header_line(rows, score)
     table = _frame(path, header_line, rows, number_repeats)
     for name in required:
         if (found := find_column(table, name)) is None:
@@ -119,6 +126,43 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, tsv_text(table))
 
 
+def _text_rows(path: Path, text: str) -> Rows:
+    if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        separator = _separator(text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+    rows: Rows = {}
+    try:
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                rows[reader.line_num] = cells
+    except csv.Error as error:
+        raise OfftaskError(
+            f"The table cannot be read ({error}).",
+            "Look for an unclosed quote.",
+            path,
+            f"line {reader.line_num}",
+        ) from None
+    return rows
+
+
+def _sheet_rows(path: Path, name: str | None, score: HeaderScore) -> Rows:
+    sheets = read_sheets(path)
+    if name is not None:
+        if found := [rows for title, rows in sheets.items() if title.casefold() == name.casefold()]:
+            return found[0]
+        raise OfftaskError(
+            f"There is no sheet '{name}' with anything in it.", did_you_mean(name, sheets), path
+        )
+    scores = {title: max(map(score, islice(rows.values(), _HEAD_LINES))) for title, rows in sheets.items()}
+    best = [title for title in scores if scores[title] == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        remedy = "Name one with --sheet where the command has it, or save it as a file of its own."
+        raise OfftaskError(f"The table could be in any of the sheets {', '.join(best)}.", remedy, path)
+    return sheets[best[0]] if best else {}
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[\s_\-]+", "", name).casefold()
 
@@ -135,12 +179,11 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=lines_alike)
 
 
-def _header_line(rows: dict[int, list[str]], required: Sequence[str]) -> int:
-    """Find the header below any title: the first row with the required names, or as full as most rows."""
+def _header_line(rows: Rows, score: HeaderScore) -> int:
+    """Find the header below any title: the row that scores best, or the first as full as most rows."""
     head = dict(islice(rows.items(), _HEAD_LINES))
-    for line, cells in head.items():
-        if required and set(map(_plain, required)) <= set(map(_plain, cells)):
-            return line
+    if score(head[best := max(head, key=lambda line: score(head[line]))]):
+        return best
     filled = {line: sum(map(bool, cells)) for line, cells in head.items()}
     usual = sorted(filled.values())[len(filled) // 2]
     titles = {line for line, cells in head.items() if cells[0].startswith("#") and len(cells[0]) > 1}
@@ -148,7 +191,7 @@ def _header_line(rows: dict[int, list[str]], required: Sequence[str]) -> int:
     return next((line for line in candidates if line not in titles), candidates[0])
 
 
-def _frame(path: Path, header_line: int, rows: dict[int, list[str]], number_repeats: bool) -> pd.DataFrame:
+def _frame(path: Path, header_line: int, rows: Rows, number_repeats: bool) -> pd.DataFrame:
     header = rows[header_line]
     width = len(header)
     body = {line: cells for line, cells in rows.items() if line > header_line and cells != header}

@@ -18,6 +18,8 @@ _MARKS = (
 )
 # Latin, Greek and Cyrillic letters and all three-byte ones. Other pairs, such as ß“, occur in Western text.
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+#: Stands for a letter of a code page that could not be told.
+UNDECODED = "\ufffd"
 _SAVE_AS_UTF8 = "Save it as plain text with the encoding UTF-8."
 
 
@@ -51,8 +53,11 @@ def _as_western(data: bytes) -> str | None:
     return text
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text in composed Unicode, with Unix line ends and no byte-order mark."""
+def read_text(path: Path, *, any_code_page: bool = False) -> str:
+    """Return a file's text in composed Unicode, with Unix line ends and no byte-order mark.
+
+    An encoding that cannot be told is refused, unless `any_code_page` allows `UNDECODED` for its letters.
+    """
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -62,6 +67,8 @@ def read_text(path: Path) -> str:
         text: str | None = data.decode(encoding)
     except UnicodeDecodeError as error:
         text = _as_western(data) if encoding == "utf-8" else None
+        if text is None and any_code_page and encoding == "utf-8":
+            text = data.decode("ascii", errors="replace")
         line = data.count(b"\n", 0, error.start) + 1
     if text is None:
         raise OfftaskError("The text's encoding cannot be told.", _SAVE_AS_UTF8, path, f"line {line}")

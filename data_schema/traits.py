@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,8 @@ def scale_of(header: str) -> str | None:
 
 def participant_identity(cell: str) -> str:
     """Return what `7`, `07`, `7.0` and `sub-07` have in common."""
-    label = re.sub(r"^sub(ject)?[-–_ ]+|^sub(?=\d)", "", cell.strip().lstrip("'"), flags=re.IGNORECASE)
+    cell = unicodedata.normalize("NFKC", cell).strip().lstrip("'")
+    label = re.sub(r"^sub(ject)?[-–_ ]+|^sub(?=\d)", "", cell, flags=re.IGNORECASE)
     return label_identity(re.sub(r"^(\d+)[.,]0*$", r"\1", label))
 
 
@@ -73,21 +75,44 @@ def study_participants(study: Path) -> dict[str, str]:
     return {participant_identity(name): name for name in names}
 
 
+def scale_scores(cells: pd.Series, name: str) -> tuple[pd.Series, list[tuple[int, str]]]:
+    """Return a scale's cells as floats, and what is wrong in which row."""
+    scale, given = SCALES[name], cells[~_is_blank(cells)]
+    # No score reaches 1,000, so a comma can only be the decimal sign.
+    plain = [
+        unicodedata.normalize("NFKC", cell).lstrip("'").replace(",", ".").replace("−", "-") for cell in given
+    ]
+    scores = pd.to_numeric(pd.Series(plain, given.index, dtype=object), errors="coerce").astype(float)
+    problems = []
+    for row, cell in given[~scores.between(scale.lowest, scale.highest)].items():
+        if cell.startswith("="):
+            cause = f"The {scale.label} formula has no saved result: open the workbook and save it."
+        elif np.isnan(scores[row]):
+            cause = f"The {scale.label} score '{cell}' is not a number."
+        else:
+            cause = f"{cell} is not a {scale.label} score: the range is {scale.lowest} to {scale.highest}."
+        problems.append((row, cause))
+    return scores.reindex(cells.index), problems
+
+
 def typed_column(table: pd.DataFrame, column: str, path: Path) -> pd.Series:
-    """Return a column as floats, or as text if it is no known scale and holds something else."""
+    """Return a column as floats, or as text if it holds something else."""
+    blank = _is_blank(table[column])
     try:
-        return pd.Series(numbers(table, column, path), table.index)
+        return pd.Series(numbers(table[column].mask(blank, "").to_frame(), column, path), table.index)
     except OfftaskError:
-        if column in SCALES:
-            raise
-        return table[column].mask(is_missing(table[column]))
+        return table[column].mask(blank)
 
 
-def read_traits(study: Path) -> pd.DataFrame | None:
-    """Return the study's scores, or None if it has none.
+def _is_blank(cells: pd.Series) -> pd.Series:
+    return is_missing(cells) | cells.str.lower().isin(("-", "–", "—", ".", "n.a.", "missing"))
+
+
+def read_traits(study: Path, only: Collection[str] | None = None) -> pd.DataFrame | None:
+    """Return the study's scores, all or `only` some columns, or None if it has none.
 
     `participant_id` is spelt as in the study (``sub-07``). Of `bis`, `bas`, `bdi`, `bai` and `ces_d`, those
-    that the study has are floats; other columns are floats or text. What is missing is NaN.
+    that the study has are floats within their range; other columns are floats or text. Missing is NaN.
     """
     if not (path := study / TRAITS_FILE).is_file():
         return None
@@ -95,19 +120,27 @@ def read_traits(study: Path) -> pd.DataFrame | None:
     for header in table.columns:
         if (column := scale_of(header)) and column not in table:
             table = table.rename(columns={header: column})
-    table = table[~is_missing(table[ID])]
-    ids = table[ID].map(participant_identity)
-    if (again := ids.duplicated()).any():
-        line = again.idxmax()
-        raise OfftaskError(f"{table[ID][line]} has a second row.", "Keep one.", path, f"line {line}")
-    columns = {name: typed_column(table, name, path) for name in table.columns if name != ID}
-    for name in SCALES.keys() & columns.keys():
-        if (endless := np.isinf(columns[name])).any():
-            raise OfftaskError(
-                f"A {name} score is infinite.", "Correct it.", path, f"line {endless.idxmax()}"
-            )
-    names = [known.get(who, cell) for who, cell in zip(ids, table[ID], strict=True)]
-    return pd.DataFrame({ID: pd.Series(names, table.index, dtype=object), **columns}).reset_index(drop=True)
+    columns, problems = {}, []
+    for name in table.columns.drop(ID):
+        if only is not None and name not in only:
+            continue
+        if name in SCALES:
+            columns[name], wrong = scale_scores(table[name], name)
+            problems += wrong
+        else:
+            columns[name] = typed_column(table, name, path)
+    traits = pd.DataFrame({ID: table[ID].map(participant_identity), **columns})
+    nameless, has_scores = is_missing(table[ID]), traits.drop(columns=ID).notna().any(axis=1)
+    problems += [(line, "The scores have no participant_id.") for line in table.index[nameless & has_scores]]
+    traits = traits[~nameless].drop_duplicates()
+    problems += [
+        (line, f"{table[ID][line]} has a second row.") for line in traits.index[traits[ID].duplicated()]
+    ]
+    if problems:
+        line, cause = min(problems)
+        raise OfftaskError(cause, "Correct the row; n/a stands for a missing score.", path, f"line {line}")
+    traits[ID] = [known.get(who, table[ID][line]) for line, who in traits[ID].items()]
+    return traits.reset_index(drop=True)
 
 
 def read_sidecar(study: Path) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from ...data_schema.errors import OfftaskError
 from ...data_schema.events import HED_VERSION
 from ...data_schema.tables import is_missing, read_table, write_tsv
 from ...data_schema.text import read_json
+from ...data_schema.traits import TRAITS_FILE, read_traits, traits_are_simulated, write_traits
 from ..importing.events_files import write_event_table
 from ..importing.pipeline import quiet
 from ..importing.transaction import locked, unfinished
@@ -57,6 +58,7 @@ def export_study(
     out: str | os.PathLike[str],
     *,
     keep: Sequence[str] = (),
+    traits: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> ExportResult:
     """Write an anonymised copy of a study, whole or not at all.
@@ -69,6 +71,8 @@ def export_study(
         A new or empty folder outside the study.
     keep
         Columns of tables to keep as they are, such as ``["group"]``.
+    traits
+        Keep the questionnaire scores: BIS, BAS, BDI, BAI, CES-D, and other columns named in `keep`.
     progress
         Called with the number of files done, and of all.
     """
@@ -77,6 +81,14 @@ def export_study(
     # Listed under the lock, so that no run is half there. A read-only study has no import under way.
     with locked(study) if os.access(study, os.W_OK) and any(study.glob(".import-*")) else nullcontext():
         files, left_out = _files(study)
+    scores = read_traits(study) if traits else None
+    if traits:
+        if scores is None:
+            raise OfftaskError("The study has no scores to keep.", "Add them with `offtask traits`.", study)
+        ours = (TRAITS_FILE.name, TRAITS_FILE.with_suffix(".json").name)
+        others = [path for path in sorted((study / TRAITS_FILE.parent).iterdir()) if path.name not in ours]
+        left_out.remove(TRAITS_FILE.parent.name)
+        left_out += [path.relative_to(study).as_posix() for path in others]
     with quiet(), atomic_folder(out.resolve()) as root:
         tables = Tables((file for file in files if file.name.endswith("events.tsv")), keep)
         copy = _Copy(study, root, choose_shift(_days(study, files)), tables)
@@ -86,11 +98,15 @@ def export_study(
             if progress:
                 progress(done, len(files))
         copy.describe()
+        if scores is not None:
+            write_traits(root, tables.clean_traits(scores), simulated=traits_are_simulated(study))
         if unknown := [name for name in keep if name not in tables.seen]:
             raise OfftaskError(f"No table has a column '{unknown[0]}'.", "Correct --keep.", study)
         _check(study, out)
 
     notes = [f"Left out: {_listed(left_out)}."] if left_out else []
+    if not traits and (study / TRAITS_FILE).is_file():
+        notes.append("To keep the questionnaire scores, add --traits.")
     if tables.dropped:
         notes.append(f"Columns left out, unless named with --keep: {', '.join(sorted(tables.dropped))}.")
     if tables.n_answers:

@@ -11,6 +11,7 @@ import pandas as pd
 from ...data_schema.events import COLUMNS, HED_TAGS, UNASSIGNED
 from ...data_schema.study import FORMAT_KEY, SIMULATED_KEY
 from ...data_schema.tables import find_column, is_missing, read_table
+from ...data_schema.traits import ID, SCALES
 
 _SIDECAR_KEYS = re.compile(
     f"{FORMAT_KEY}|{SIMULATED_KEY}|TaskName|Manufacturer|SamplingFrequency|PowerLineFrequency|StartTime|Columns"
@@ -93,6 +94,14 @@ class Tables:
             # A fraction of a year would give the birthday away, and a great age the person.
             table["age"] = years.clip(upper=_OLDEST) // 1
         return table
+
+    def clean_traits(self, traits: pd.DataFrame) -> pd.DataFrame:
+        """Return the known scales and the columns asked for. Another number may be a postcode or birthday."""
+        asked = {name: found for name in self._keep if (found := find_column(traits, name))}
+        self.seen.update(asked)
+        others = traits.columns.difference([ID, *SCALES, *asked.values()])
+        self.dropped.update(f"{name} (traits.tsv)" for name in others)
+        return traits.drop(columns=others)
 
     def _clean_events(self, table: pd.DataFrame, asked: set[str]) -> None:
         def has(name: str) -> pd.Series:

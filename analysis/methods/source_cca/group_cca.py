@@ -168,7 +168,7 @@ def _check_size(traits: Floats, n_free: int, n_bands: int, settings: CcaSettings
     if n_brain + n_traits > n_free:
         raise OfftaskError(
             f"{n_brain} brain components and {n_traits} traits would fit {n_people} participants perfectly.",
-            f"Use {n_people + n_brain + n_traits - n_free} people, or fewer components, traits or covariates.",
+            f"Use {n_people + n_brain + n_traits - n_free} people, or fewer variables of any kind.",
         )
     if not traits.any():
         raise OfftaskError(
