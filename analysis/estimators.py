@@ -77,6 +77,11 @@ def _first_line(problem: object) -> str:
     return str(problem).strip().split("\n")[0].rstrip(".: ")
 
 
+def model_names() -> list[str]:
+    """Return our models that a recipe can name. The others are parts of one method."""
+    return [name for name in plugin_names("models") if hasattr(plugin("models", name), "build")]
+
+
 def options_key(name: str) -> str:
     """Return the name of a model's table under [options]: for scikit-learn's, that of the class."""
     return name.rpartition(".")[2]
@@ -91,15 +96,21 @@ def model_options(name: str, options: Mapping[str, Any], source: Source) -> Any:
     """Check a recipe's `model` and its table among `options`, and return what `build_model` takes."""
     key = options_key(name)
     values = options.get(key, {})
-    if name in plugin_names("models"):
+    if name in model_names():
         return source.validate(plugin("models", name).Options, values, ["options", name])
+    if name in plugin_names("models"):
+        cause = f"'{name}' is part of other recipes, and cannot be this one's model."
+        remedy = (
+            f"Name {', '.join(model_names())} or a classifier such as sklearn.svm.SVC, or change --recipe."
+        )
+        raise source.error(["model"], cause, remedy)
     _classifier(name, values, 0, source, ["model"], ["options", key])
     return dict(values)
 
 
 def build_model(name: str, options: Any, seed: int = 0) -> Any:
     """Return an unfitted classifier with a `decision_function`. `seed` is its default `random_state`."""
-    if name in plugin_names("models"):
+    if name in model_names():
         return plugin("models", name).build(options)
     return NamedClassifier(_classifier(name, options, seed, None, ["model"], ["options", options_key(name)]))
 
@@ -158,13 +169,13 @@ def _classifier(name: Any, values: Any, seed: int, source: Source | None, name_a
         return None if value == "None" else value
 
     if (kind := _class_named(name)) is None:
-        known = {each: each for each in plugin_names("models")}
+        known = {each: each for each in model_names()}
         known |= {options_key(each): each for each in _classifier_names()}
         remedy = did_you_mean(options_key(str(name)), known)
         if near := re.fullmatch(r"Did you mean '(\w+)'\?", remedy):
             remedy = f"Did you mean '{known[near[1]]}'?"
         else:
-            remedy = f"Name {', '.join(plugin_names('models'))} or a classifier such as sklearn.svm.SVC."
+            remedy = f"Name {', '.join(model_names())} or a classifier such as sklearn.svm.SVC."
         raise error(name_at, f"'model' cannot have '{name}'.", remedy)
     if not isinstance(values, Mapping):
         raise error(at, f"The options of {kind.__name__} cannot be {values!r}.", "Make them a table.")

@@ -34,7 +34,10 @@ def rotated_labels(
 
     Each permutation rotates the order of the groups' labels within every test fold. A free shuffle would
     destroy the labels' streaks and their trend over the session, and so call any slow drift significant.
+    Groups that hold both labels are episodes, and get `swapped_labels` instead.
     """
+    if _paired(y, groups):
+        return swapped_labels(y, groups, count, rng)
     labelings = np.repeat(y.astype(np.int8)[:, None], 1 + count, axis=1)
     for _, test in folds:
         position, labels = _group_labels(y[test], groups[test])
@@ -43,8 +46,23 @@ def rotated_labels(
     return labelings
 
 
+def swapped_labels(y: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return trials × (1 + count) labels: the true ones, then with the two swapped in random groups."""
+    position = pd.factorize(groups)[0]
+    swaps = rng.integers(2, size=(position.max() + 1, 1 + count), dtype=np.int8)
+    swaps[:, 0] = 0
+    return y.astype(np.int8)[:, None] ^ swaps[position]
+
+
+def _paired(y: np.ndarray, groups: np.ndarray) -> bool:
+    position, labels = _group_labels(y, groups)
+    return bool((labels[position] != y).any())
+
+
 def count_rotations(y: np.ndarray, groups: np.ndarray, folds: Sequence[Fold]) -> int:
     """Return how many different labelings `rotated_labels` can draw."""
+    if _paired(y, groups):
+        return 2 ** min(30, len(np.unique(groups[np.concatenate([test for _, test in folds])])))
     orders = [_group_labels(y[test], groups[test])[1] for _, test in folds]
     return math.prod(
         next(shift for shift in range(1, len(order) + 1) if np.array_equal(order, np.roll(order, shift)))

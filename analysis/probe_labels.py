@@ -13,6 +13,7 @@ from .events import plain, read_events, trial_rows, window_rows
 from .recipe import Recipe
 from .runs import Run
 from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
+from .unprobed_labels import label_lapses, label_miniblocks, lapses, miniblocks
 
 #: What came before one of these says nothing about the state at the next probe.
 BREAKS = (
@@ -24,21 +25,28 @@ _FOLLOW_UP_S = 15.0
 
 
 def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Recipe) -> list[Labelled]:
-    """Label every participant in every task that has probes."""
+    """Label every participant in every task that has probes, or failing those, lapses or miniblocks."""
     events = {run: read_events(run) for runs in participants.values() for run in runs}
     asked: dict[str, Counter[str]] = {}
     for run, table in events.items():
         asked.setdefault(run.task, Counter()).update(map(plain, table["question"][table["kind"] == "probe"]))
     questions = {task: choose_question(counts, recipe.labels) for task, counts in asked.items()}
-    if all(question is None for question in questions.values()):
+    unprobed = {
+        run.task: by
+        for rows, by in ((miniblocks, label_miniblocks), (lapses, label_lapses))
+        for run, table in events.items()
+        if questions[run.task] is None and recipe.labels.question == "auto" and len(rows(table))
+    }
+    if not unprobed and all(question is None for question in questions.values()):
         raise no_question(study, sum(asked.values(), Counter()), recipe.labels.question)
     labelled = []
     for runs in participants.values():
         tasks = list(dict.fromkeys(run.task for run in runs))
         # Someone with no probed task is still named, with nothing labelled.
-        for task in [task for task in tasks if asked[task]] or tasks[:1]:
+        for task in [task for task in tasks if asked[task] or task in unprobed] or tasks[:1]:
             own = {run: events[run] for run in runs if run.task == task}
-            labelled.append(_label_task(own, questions[task], recipe))
+            by = unprobed.get(task)
+            labelled.append(by(own, recipe) if by else _label_task(own, questions[task], recipe))
     return labelled
 
 

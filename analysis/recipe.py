@@ -26,6 +26,9 @@ class LabelSettings(Settings):
     trials_before_probe: int = Field(default=6, ge=1)
     seconds_before_probe: float = Field(default=12.0, gt=0)
     settle_s: float = Field(default=2.0, ge=0)
+    #: Of a self-caught lapse: the most of each state that it gives, and what is left out before the press.
+    lapse_s: float = Field(default=8.0, gt=0)
+    movement_s: float = Field(default=2.0, ge=0)
     likert_split: Literal["midpoint", "median"] = "midpoint"
     scale_points: int | None = Field(default=None, ge=2)
     on_task: tuple[str, ...] = ()

@@ -32,7 +32,8 @@ def label_lines(labels: Labels) -> list[str]:
             parts.append(f"{state.replace('on_task', 'on task')} {size} ({counted(len(groups), 'trial')})")
         lines.append(f"{who(each)}: {', '.join(parts)}")
         reasons = each.probes["left_out"][each.probes["left_out"] != ""].value_counts()
-        lines += [f"    left out {counted(count, 'probe')}: {reason}" for reason, count in reasons.items()]
+        noun = "episode" if each.unit == "episode" else "probe"
+        lines += [f"    left out {counted(count, noun)}: {reason}" for reason, count in reasons.items()]
     return lines
 
 

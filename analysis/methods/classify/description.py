@@ -25,6 +25,10 @@ def describe(results: "Results") -> str:
         describe_cleaning(results),
         f"Epochs ran from {spans}.",
     ]
+    permuted = "rotations of the labels within each held-out part"
+    if episodes := [each for each in scored if each.labelled.unit == "episode"]:
+        swaps = "swaps of the two states in random episodes"
+        permuted = swaps if len(episodes) == len(scored) else f"{permuted} (or {swaps})"
     if within := [each for each in scored if each.verdict]:
         features = " and ".join(dict.fromkeys(name for each in within for name in each.features))
         held_out = " or ".join(dict.fromkeys(each.held_out for each in within))
@@ -32,8 +36,8 @@ def describe(results: "Results") -> str:
             f"Each participant had their own {recipe.model} classifier on {features} features, "
             f"with {held_out} held out in turn. Features, scaling and classifier were fitted on the "
             "training trials alone, and the AUC compares trials within a held-out part. "
-            f"The p-value comes from {settings.permutations:,} rotations of the labels within each "
-            "held-out part, and is the larger of those with and without a linear trend removed from the "
+            f"The p-value comes from {settings.permutations:,} {permuted}, "
+            "and is the larger of those with and without a linear trend removed from the "
             "decisions. It is not corrected for the number of participants."
         )
     if len(within) > 1:

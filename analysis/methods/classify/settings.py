@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from ....data_schema.errors import did_you_mean
 from ....data_schema.settings import Settings, Source
-from ...estimators import is_classifier_key, model_options, options_key
+from ...estimators import is_classifier_key, model_names, model_options, options_key
 from ...plugins import plugin, plugin_names
 from ...recipe import Recipe
 
@@ -38,7 +38,7 @@ class MethodRecipe(Recipe):
     _one_is_a_list = field_validator("features", mode="before")(_as_list)
 
     def resolved(self, source: Source) -> Self:
-        folders = {name: folder for folder in ("features", "models") for name in plugin_names(folder)}
+        folders = dict.fromkeys(plugin_names("features"), "features") | dict.fromkeys(model_names(), "models")
         chosen = {options_key(self.model): model_options(self.model, self.options, source)}
         foreign = {name: table for name, table in self.options.items() if is_classifier_key(name)}
         ours = [name for name in self.options if name not in foreign and name not in chosen]

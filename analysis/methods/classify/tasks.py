@@ -42,7 +42,7 @@ def with_lead_in(labelled: Labelled, recipe: MethodRecipe) -> MethodRecipe:
 def shortage(labelled: Labelled, trials: pd.DataFrame, settings: EvaluationSettings) -> str:
     """Say what the trials lack for a score within the participant, if anything."""
     n_trials = np.bincount(trials["label"], minlength=2)
-    n_groups = np.bincount(trials.drop_duplicates("group")["label"], minlength=2)
+    n_groups = np.bincount(trials.drop_duplicates(["group", "label"])["label"], minlength=2)
     if labelled.unit in ("block", "run") and n_groups.tolist() == [1, 1]:
         return "One block per class cannot be told from slow drift, so there is no within-subject score"
     needs = {labelled.unit: (n_groups, settings.min_groups_per_class)}

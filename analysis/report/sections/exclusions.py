@@ -18,7 +18,8 @@ def blocks(results: Results) -> Iterator[Block]:
         rows = [
             [each.labelled.participant_id, _probes(each), _trials(each), _channels(each)] for each in outcomes
         ]
-        header = ["Participant", "Probes left out", "Labelled trials rejected", "Channels dropped"]
+        asked = "Episodes" if outcomes[0].labelled.unit == "episode" else "Probes"
+        header = ["Participant", f"{asked} left out", "Labelled trials rejected", "Channels dropped"]
         shown = [0, 2, 3] if results.recipe.contrast else [0, 1, 2, 3]
         yield Table([header[i] for i in shown], [[row[i] for i in shown] for row in rows])  # type: ignore[misc]
         for each in outcomes:

@@ -21,6 +21,8 @@ _MAX_WRITTEN = (60, 30)
 def blocks(results: Results) -> Iterator[Block]:
     for prefix, outcomes in by_task(results):
         people = [each.labelled for each in outcomes if len(each.labelled.probes)]
+        # A self-caught lapse has no answer to show.
+        people = [each for each in people if each.unit != "episode"]
         if not people:
             continue
         n_probes = max(len(each.probes) for each in people)
