@@ -133,6 +133,26 @@ def test_one_round_has_no_honest_score(tmp_path):
     assert outcome.summary.startswith("untested")
 
 
+@pytest.mark.parametrize(("order", "groups"), [("abba", [1, 2, 3, 4]), ("aabb", [1, 1, 2, 2])])
+def test_repeats_are_held_out_together_unless_a_round_ends_between(tmp_path, order, groups):
+    write_run(tmp_path, [row | {"condition": task} for row, task in zip(blocks_of(1), order, strict=True)])
+    assert list(label(tmp_path, "daydream").trials["group"]) == groups
+
+
+def test_awkward_participants_get_a_reason_or_a_score(tmp_path):
+    events = blocks_of(2)
+    signal = planted(events)
+    write_run(tmp_path, events[:4], signal[:, : 130 * 128], channels=MUSE)
+    write_run(tmp_path, events, signal[:, : 100 * 128], run=2, channels=MUSE)
+    write_run(tmp_path, [], signal[:, :1280], subject="02", channels=MUSE)
+    write_run(tmp_path, events, signal[:, :1280], subject="03", channels=MUSE)
+    cut, empty, short = analyze(tmp_path, "daydream", settings=[*QUICK, "models=svm"], cache=False).outcomes
+    assert cut.dropped_trials == {"block without usable signal": 4}
+    assert len(cut.files) == 2
+    assert "blocks of 0 tasks" in empty.reason
+    assert "Fewer than 2 tasks" in short.reason
+
+
 def point_table(n_rounds, rng, size=20):
     labels = np.concatenate([rng.permutation(4) for _ in range(n_rounds)])
     block = np.repeat(np.arange(len(labels)), size)

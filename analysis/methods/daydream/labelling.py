@@ -118,8 +118,10 @@ def _task(task: str, blocks: dict[Run, pd.DataFrame], rule: str) -> Labelled:
     parts = [rows.assign(**run_columns(run), run_index=at) for at, (run, rows) in enumerate(blocks.items())]
     rows = pd.concat(parts, ignore_index=True)
     states = tuple(sorted(set(rows["state"])))
-    # Blocks of one task in a row share their drift, so they are held out together.
+    # Blocks of one task in a row share their drift and are held out together, unless a round ends between.
     new = (rows["state"] != rows["state"].shift()) | (rows["run_index"] != rows["run_index"].shift())
+    rounds = rows["state"].groupby(rows.index // max(1, len(states)))
+    new |= (rounds.nunique() == rounds.size()).all()
     rows = rows.assign(
         label=[states.index(state) for state in rows["state"]],
         group=new.cumsum(),
