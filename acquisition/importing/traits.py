@@ -37,6 +37,8 @@ _ID_HEADERS = (
     r"id|code",
 )
 _SUMMARY = re.compile(r"m|mean|average|median|sd|std|stdev|sem?|min(imum)?|max(imum)?|sum|total|mittelwert")
+#: Spreadsheets can save a date as a number, which is no score.
+_DATE = re.compile(r"(^|_)(date|dob|birth\w*|\w*datum|timestamp)(_|$)")
 _MOST_PROBLEMS = 20
 
 
@@ -108,6 +110,7 @@ def import_traits(
         values = typed_column(cells, header, path)
         legible = UNDECODED not in header + "".join(cells[header])
         is_scores = values.dtype == float and values.notna().any() and not np.isinf(values).any()
+        is_scores = is_scores and not _DATE.search(_bids_name(header))
         if name or header in kept:
             if not legible:
                 raise OfftaskError(f"The encoding of '{header}' cannot be told.", "Save as UTF-8.", path)
@@ -138,6 +141,7 @@ def import_traits(
         described |= read_sidecar(study)
     if lacking := sorted(set(known.values()) - set(merged.dropna(how="all").index) - {"sub-emptyroom"}):
         notes.append(f"No scores for {', '.join(lacking)}.")
+    merged = merged[[*(name for name in SCALES if name in merged), *sorted(set(merged) - set(SCALES))]]
     written = write_traits(study, merged.sort_index().rename_axis(ID).reset_index(), described)
     return TraitsResult(written, sorted(new.index), list(new), notes)
 

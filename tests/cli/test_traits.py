@@ -5,15 +5,17 @@ import json
 import numpy as np
 import openpyxl
 import pytest
+from typer.testing import CliRunner
 
 from offtask.acquisition.exporting import export_study
 from offtask.acquisition.importing.traits import import_traits
+from offtask.cli.main import app
 from offtask.cli.simulated_traits import simulated_traits
 from offtask.cli.simulation import simulate_study
 from offtask.data_schema import OfftaskError
 from offtask.data_schema.tables import read_table
 from offtask.data_schema.traits import TRAITS_FILE, read_traits, scale_of, traits_are_simulated
-from support import offtask, validator_errors
+from support import validator_errors
 from support.meg import short_meg_protocol
 
 CLEAN = "participant_id\tbis\tces_d\nsub-07\t21.5\t0\nsub-10\t35\tn/a\n"
@@ -45,6 +47,7 @@ def workbook(path, **sheets):
     ("text", "encoding"),
     [
         (CLEAN, "utf-16"),
+        ("CES-D|Test date|BIS|Code\n0|45352|21.5|7\n|45365|35|10\n", "utf-8"),
         ("Fragebögen 2024;;\r\n\r\nVP;BIS total;CES-D\r\n10;35;\r\n;;\r\n7;21,5;0\r\n", "cp1252"),
         ('Subject ID,Name,bis_sum,CESD score (0-60)\n7.0,Ann,"21,5",0\nSUB-010,Bo,35.0,-\n', "utf-8-sig"),
         ("ID;Фамилия;BIS;ces d\n07;Иванова;21.5;0\n10;Петров;35;NA\nMean;;28,25;0\n* twice\n", "cp1251"),
@@ -116,10 +119,10 @@ def test_a_second_table_adds_to_the_first(study):
     text = "Who,Mood,BIS,MAAS mean,Group\np3,4,8,3.5,a\n7,5,22,4,b\n"
     result = take(study, text, columns={"participant_id": "who", "BDI": "Mood"}, keep=["group"])
     assert result.path.read_text().splitlines() == [
-        "participant_id\tbis\tces_d\tbdi\tmaas_mean\tgroup",
-        "sub-07\t22\t0\t5\t4\tb",
+        "participant_id\tbis\tbdi\tces_d\tgroup\tmaas_mean",
+        "sub-07\t22\t5\t0\tb\t4",
         "sub-10\t35\tn/a\tn/a\tn/a\tn/a",
-        "sub-P3\t8\tn/a\t4\t3.5\ta",
+        "sub-P3\t8\t4\tn/a\ta\t3.5",
     ]
     assert "Changed 1 earlier value(s): bis of sub-07." in result.notes
     assert read_traits(study)["maas_mean"].sum() == 7.5
@@ -142,7 +145,8 @@ def test_scores_go_from_the_simulator_or_a_table_to_a_valid_study_and_its_copy(t
     assert traits_are_simulated(study)
     with pytest.raises(OfftaskError, match="are simulated"):
         take(study, "ID;BIS;Postcode;Name\n1;20;40014;Quimby\n")
-    offtask("traits", study, tmp_path / "scores.csv", "--replace", "--keep", "name")
+    arguments = ["traits", str(study), str(tmp_path / "scores.csv"), "--replace", "--keep", "name"]
+    assert "Saved bis, postcode, name of 1" in CliRunner().invoke(app, arguments).output
     assert not traits_are_simulated(study)
     assert validator_errors(study) == []
 
