@@ -50,7 +50,8 @@ def band_points(labelled: Labelled, recipe: MethodRecipe) -> Points:
     """Return a participant's points, on the channels that are good in all of their runs."""
     rate_hz, length_s = recipe.epochs.rate_hz, recipe.epochs.length_s
     power, size = BandPower(rate_hz, list(recipe.points.bands_hz.values())), round(length_s * rate_hz)
-    tables, values, names, gaps, dropped = [], [], [], [], {}
+    tables, values, names, gaps = [], [], [], []
+    dropped: dict[str, str] = {}
     elapsed_s = 0.0
     for index, run in enumerate(labelled.runs):
         raw = clean_run(run, recipe)
