@@ -27,12 +27,12 @@ MIN_PEOPLE = 8
 class CcaSettings(Settings):
     """The paper's values. The L2 grid has `l2_steps` even steps from 0 to `l2_max`."""
 
-    components: int = Field(4, ge=1)
-    l1: float = Field(0.25, ge=0, lt=1)
-    l2_max: float = Field(7.5, ge=0)
-    l2_steps: int = Field(300, ge=1)
-    splits: int = Field(2000, ge=1)
-    permutations: int = Field(2000, ge=1)
+    components: int = Field(default=4, ge=1)
+    l1: float = Field(default=0.25, ge=0, lt=1)
+    l2_max: float = Field(default=7.5, ge=0)
+    l2_steps: int = Field(default=300, ge=1)
+    splits: int = Field(default=2000, ge=1)
+    permutations: int = Field(default=2000, ge=1)
 
 
 @dataclass(frozen=True)

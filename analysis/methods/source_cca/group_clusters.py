@@ -14,8 +14,8 @@ from .group_solver import Floats, Indices
 class ClusterSettings(Settings):
     """A point joins a cluster when its own two-sided t-test falls below `threshold_p`."""
 
-    threshold_p: float = Field(0.05, gt=0, lt=1)
-    permutations: int = Field(1024, ge=2)
+    threshold_p: float = Field(default=0.05, gt=0, lt=1)
+    permutations: int = Field(default=1024, ge=2)
 
 
 @dataclass(frozen=True)
