@@ -96,7 +96,6 @@ def evaluate(
     """
     decisions = np.zeros(len(X))
     ordered, ordered_detrended, pairs = np.zeros((3, labelings.shape[1]))
-    hits = np.zeros(3)
     for train, test in folds:
         if prepared is None:
             prepare = clone(pipeline[:-1])

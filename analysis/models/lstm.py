@@ -1,4 +1,4 @@
-"""One LSTM layer and a linear read-out, in PyTorch. Fitted weights are plain arrays, so no pickle is needed."""
+"""One LSTM layer and a linear read-out, in PyTorch. Its weights are plain arrays, and need no pickle."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -44,7 +44,7 @@ def blocks(results: Results) -> Iterator[Block]:
             ],
         )
         yield Text(
-            "On-task windows always come soon after counting resumes, and wandering ones later. Whatever else "
+            "On-task windows come soon after counting resumes, and wandering ones later. Whatever else "
             "changes with the time since resuming, such as arousal, counts towards these scores.",
             "note",
         )
