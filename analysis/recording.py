@@ -63,7 +63,8 @@ def open_recording(run: Run) -> mne.io.BaseRaw:
         remedy = "Restore its _eeg file, or choose other participants with --subject."
         raise OfftaskError("The run has events but no recording.", remedy, run.stem)
     with reading(run):
-        return mne.io.read_raw(run.signal)
+        # Data with active shielding is readable; it is the Maxwell filter that makes it usable.
+        return mne.io.read_raw(run.signal, **({"allow_maxshield": "yes"} if run.is_meg else {}))
 
 
 def channel_kinds(run: Run, raw: mne.io.BaseRaw) -> tuple[dict[str, str], set[str]]:

@@ -15,6 +15,7 @@ from ..data_schema.text import read_json
 
 _SIGNAL_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _SIDECARS = ("eeg.json", "events.json", "electrodes.tsv", "coordsystem.json")
+_SITE_FILES = ("_acq-calibration_meg.dat", "_acq-crosstalk_meg.fif")
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,22 @@ class Run:
     event_map: EventMap | None = field(default=None, compare=False)
     #: Its JSON sidecars and electrode files, nearest first.
     sidecars: tuple[Path, ...] = field(default=(), compare=False)
+    #: Of a MEG run. It is among the sidecars too, as are the site's calibration files.
+    empty_room: Path | None = field(default=None, compare=False)
+
+    @property
+    def is_meg(self) -> bool:
+        return self.stem.parent.name == "meg"
 
     @property
     def participant_id(self) -> str:
         return f"sub-{self.subject}"
 
 
-def find_runs(study: Path, subjects: Sequence[str | int] | None = None) -> dict[str, list[Run]]:
-    """Return each participant's EEG runs in the order of recording."""
+def find_runs(
+    study: Path, subjects: Sequence[str | int] | None = None, meg: bool = False
+) -> dict[str, list[Run]]:
+    """Return each participant's EEG runs in the order of recording; with `meg`, the MEG runs if any."""
     if not study.is_dir():
         cause = "This is a file." if study.exists() else "There is no such folder."
         raise OfftaskError(cause, "Name the folder of a BIDS study.", study)
@@ -52,9 +61,12 @@ def find_runs(study: Path, subjects: Sequence[str | int] | None = None) -> dict[
         raise OfftaskError("There are no sub-… folders here.", remedy, study)
     if subjects:
         folders = _chosen(study, folders, subjects)
-    found = {folder.name: runs for folder in folders if (runs := _runs_of(study, folder))}
+    has_meg = any(_files(folder, "meg") for folder in folders)
+    kind = "meg" if meg and has_meg else "eeg"
+    found = {folder.name: runs for folder in folders if (runs := _runs_of(study, folder, kind))}
     if not found:
         remedy = "Analysis reads sub-…/eeg/ and sub-…/ses-…/eeg/. Add runs with `offtask import`."
+        remedy = "For this study's MEG, use --recipe source-cca." if has_meg else remedy
         raise OfftaskError("There are no EEG runs to analyse.", remedy, study)
     return found
 
@@ -101,8 +113,15 @@ def _entities(name: str) -> dict[str, str]:
     return dict(part.split("-", 1) for part in name.split("_") if "-" in part)
 
 
-def _runs_of(study: Path, folder: Path) -> list[Run]:
-    files = [*folder.glob("eeg/sub-*_eeg.*"), *folder.glob("ses-*/eeg/sub-*_eeg.*")]
+def _files(folder: Path, kind: str) -> list[Path]:
+    files = [*folder.glob(f"{kind}/sub-*_{kind}.*"), *folder.glob(f"ses-*/{kind}/sub-*_{kind}.*")]
+    # The first part of a split recording opens the others.
+    later = r"_split-(?!0*1_)\d+_"
+    return [file for file in files if not file.name.endswith(_SITE_FILES) and not re.search(later, file.name)]
+
+
+def _runs_of(study: Path, folder: Path, kind: str) -> list[Run]:
+    files = _files(folder, kind)
     signals = {_stem(file): file for file in sorted(files) if file.suffix.lower() in _SIGNAL_ENDINGS}
     # A sidecar with events but no signal is a run too: it can be labelled, and analysis says what is missing.
     described = [_stem(file) for file in files if file.with_name(f"{_stem(file).name}_events.tsv").exists()]
@@ -115,18 +134,27 @@ def _runs_of(study: Path, folder: Path) -> list[Run]:
 
 
 def _stem(file: Path) -> Path:
-    return file.with_name(file.name.rpartition("_")[0])
+    return file.with_name(re.sub(r"_split-\d+$", "", file.name.rpartition("_")[0]))
 
 
 def _run(study: Path, stem: Path, signal: Path | None) -> Run:
     entities = _entities(stem.name)
-    simulated = False
-    for file in _inherited(study, stem, "eeg.json"):
+    simulated, room, is_meg = False, None, stem.parent.name == "meg"
+    described = _inherited(study, stem, "meg.json" if is_meg else "eeg.json")
+    for file in described:
         sidecar = read_json(file)
+        room = room or sidecar.get("AssociatedEmptyRoom")
         simulated = simulated or sidecar.get(SIMULATED_KEY) is True
         if (version := sidecar.get(FORMAT_KEY, STUDY_FORMAT)) != STUDY_FORMAT:
             cause = f"The run has format {version!r}, and this offtask reads format {STUDY_FORMAT}."
             raise OfftaskError(cause, "Upgrade offtask.", file)
+    sidecars = [file for ending in _SIDECARS for file in _inherited(study, stem, ending)]
+    empty_room = None
+    if is_meg:
+        sidecars += described + [file for ending in _SITE_FILES for file in stem.parent.glob(f"*{ending}")]
+        if room and (name := str(room[0] if isinstance(room, list) else room)) != "n/a":
+            empty_room = study / name.removeprefix("bids::").replace("\\", "/").lstrip("/")
+            sidecars.append(empty_room)
     return Run(
         stem,
         stem.relative_to(study).parts[0].removeprefix("sub-"),
@@ -137,7 +165,8 @@ def _run(study: Path, stem: Path, signal: Path | None) -> Run:
         next(iter(_inherited(study, stem, "events.tsv")), None),
         next(iter(_inherited(study, stem, "channels.tsv")), None),
         simulated,
-        sidecars=tuple(file for ending in _SIDECARS for file in _inherited(study, stem, ending)),
+        sidecars=tuple(sidecars),
+        empty_room=empty_room,
     )
 
 
@@ -167,5 +196,6 @@ def _start_times(folder: Path) -> dict[str, pd.Timestamp]:
                 raise OfftaskError(cause, remedy, file, f"line {wrong.idxmax()}")
             for name, time in zip(table["filename"], parsed, strict=True):
                 if pd.notna(time):
-                    times[re.split(r"[\\/]", name)[-1].rpartition("_")[0]] = time
+                    stem = re.split(r"[\\/]", name)[-1].rpartition("_")[0]
+                    times[re.sub(r"_split-\d+$", "", stem)] = time
     return times

@@ -119,7 +119,8 @@ def labelled_study(
     """Return each participant's labelled trials in each task, and what the user should be told."""
     by = label_by_probes if recipe.contrast is None else label_by_contrast
     by = getattr(plugin("methods", recipe.method), "label", by)
-    participants, notes = find_runs(study, subjects), list[str]()
+    meg = getattr(plugin("methods", recipe.method), "READS_MEG", False)
+    participants, notes = find_runs(study, subjects, meg), list[str]()
     if not recipe.use_backups:
         participants, notes = without_backups(participants)
     if events is not None:

@@ -9,6 +9,8 @@ label(study, runs, recipe) -> list[Labelled], optional
     Its own labelling, from each participant's runs.
 combine(outcomes, recipe, study) -> Group, optional
     Results across participants. It may add to the outcomes.
+READS_MEG = True, optional
+    It is given a study's MEG runs, if there are any, in place of its EEG runs.
 describe(results) -> str, optional
     The methods paragraph, from the settings that were used.
 """
