@@ -43,14 +43,16 @@ def label_lapses(events: dict[Run, pd.DataFrame], recipe: Recipe) -> Labelled:
     presses, parts = list[dict[str, object]](), []
     for index, (run, table) in enumerate(events.items()):
         for line, press_s in lapses(table)["onset"].items():
-            start_s, stop_s = resumed_s(table, press_s) + settings.settle_s, press_s - settings.movement_s
+            since_s, reason = resumed_s(table, press_s), "too soon after resuming"
+            start_s, stop_s = since_s + settings.settle_s, press_s - settings.movement_s
             # A third of the episode stays between the states, since the lapse began at an unknown time.
             count = max(0, min(most, int((stop_s - start_s) / 3 / length_s + 1e-6)))
+            if (lapses(table)["onset"] == since_s).any():
+                # The questionnaire and its movements would pass for being on task.
+                count, reason = 0, "no `counting` event says when counting resumed"
             press = {"line": line, "onset": press_s, "question": "self_caught", "answer": ""}
             press |= {"state": STATES[1] if count else "", "n_trials": 2 * count}
-            presses.append(
-                run_columns(run) | press | {"left_out": "" if count else "too soon after resuming"}
-            )
+            presses.append(run_columns(run) | press | {"left_out": "" if count else reason})
             for label, first_s in enumerate((start_s, stop_s - count * length_s) if count else ()):
                 rows = window_rows(first_s + length_s * np.arange(count), recipe.epochs.start_s)
                 own = {"group": len(presses), "label": label, "state": STATES[label], "run_index": index}

@@ -78,6 +78,15 @@ def test_a_labs_own_codes_give_the_same_labels(tmp_path):
         label(tmp_path / "lab", "breath-lstm")
 
 
+def test_an_unmarked_resumption_gives_no_labels(tmp_path):
+    write_run(tmp_path, [row for row in episodes(3) if row["trial_type"] == "self_caught"])
+    assert list(label(tmp_path).probes["left_out"].str.contains("when counting resumed")) == [
+        False,
+        True,
+        True,
+    ]
+
+
 def test_a_focus_probe_comes_before_lapses(tmp_path):
     write_run(tmp_path, [*probe_events(), {"onset": 300, "trial_type": "self_caught"}])
     assert labelled(tmp_path)[0].unit == "probe"
