@@ -6,7 +6,8 @@ import pandas as pd
 
 from .runs import Run
 
-#: `label` is 1 for the positive class. Trials of one `group` share a label, and are never split up.
+#: `label` is 1 for the positive class. Trials of one `group` are never split up, and share a label
+#: unless it is an episode, which has both.
 TRIAL_COLUMNS = (
     *("participant_id", "session", "task", "run", "onset", "group", "label", "state", "answer"),
     *("block", "trial", "condition", "response_time", "correct", "time_locked"),
@@ -24,8 +25,8 @@ class Labelled:
     participant_id: str
     task: str
     runs: list[Run]
-    states: tuple[str, str]
-    #: What a group is, in the singular: a probe, trial, block or run.
+    states: tuple[str, ...]
+    #: What a group is, in the singular: a probe, trial, block, miniblock, episode or run.
     unit: str
     trials: pd.DataFrame
     probes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(PROBE_COLUMNS)))
