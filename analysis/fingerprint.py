@@ -20,6 +20,7 @@ _LIBRARIES = (
     *("numpy", "scipy", "pandas", "scikit-learn", "mne", "mne-icalabel", "onnxruntime", "python-picard"),
     *("pyriemann", "pydantic", "skops", "matplotlib", "torch"),
 )
+_PLAIN = {str, int, float, bool, type(None)}
 #: File systems round the time of a change, so a file as young as this may change again unnoticed.
 _SETTLED_S = 3.0
 
@@ -43,7 +44,9 @@ def _parts(value: Any, runs: list[Run]) -> Iterator[Any]:
         yield value
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape}"
-        if value.dtype.hasobject:
+        if value.dtype.hasobject and set(map(type, value.flat)) <= _PLAIN:
+            yield repr(value.tolist())
+        elif value.dtype.hasobject:
             yield from _parts(value.tolist(), runs)
         else:
             yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data

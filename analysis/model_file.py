@@ -4,9 +4,14 @@ import importlib
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from ..data_schema.errors import OfftaskError, unreadable
+
+if TYPE_CHECKING:
+    from .cleaning import Cleaned
+    from .outcome import Outcome
+    from .recipe import Recipe
 
 MODEL_FORMAT = 1
 _FORMAT_KEY = "offtask_model"
@@ -43,6 +48,22 @@ class SavedModel:
     recipe: str
     scores: list[dict[str, Any]]
     simulated: bool
+
+    @classmethod
+    def of(cls, pipeline: Any, outcome: "Outcome", cleaned: "Cleaned", recipe: "Recipe") -> Self:
+        """Describe a pipeline that was fitted on one participant's clean epochs."""
+        labelled = outcome.labelled
+        return cls(
+            pipeline,
+            labelled.participant_id,
+            labelled.task,
+            list(labelled.states),
+            cleaned.channels,
+            cleaned.reference,
+            recipe.to_toml(),
+            outcome.scores,
+            labelled.simulated,
+        )
 
     def to_bytes(self) -> bytes:
         import skops.io

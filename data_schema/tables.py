@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -74,15 +75,17 @@ def find_column(table: pd.DataFrame, name: str) -> str | None:
 
 def is_missing(column: pd.Series) -> pd.Series:
     """Tell which cells are empty or say so, as ``n/a`` does."""
-    return column.str.lower().isin(_MISSING)
+    # Columns repeat their values, and pandas' string methods go cell by cell.
+    return column.isin([cell for cell in set(column.tolist()) if str(cell).lower() in _MISSING])
 
 
 def numbers(table: pd.DataFrame, column: str, path: Path) -> NDArray[np.float64]:
     """Return a column of `read_table` as floats, with NaN where missing. A decimal comma is understood."""
-    try:
+    with suppress(ValueError):
         return table[column].to_numpy(dtype=object).astype(np.float64)
-    except ValueError:
-        cells = table[column].mask(is_missing(table[column]), "nan")
+    cells = table[column].mask(is_missing(table[column]), "nan")
+    with suppress(ValueError):
+        return cells.to_numpy(dtype=object).astype(np.float64)
     cells = cells.str.replace("−", "-").str.replace("[ \xa0\u202f'’]", "", regex=True)
     # The decimal sign is the last one in a number, and comes only once.
     thousands_comma = cells.str.contains(r",.*[.,]").any() or (

@@ -74,16 +74,8 @@ def _analyse(outcome: Outcome, cleaned: Cleaned, recipe: MethodRecipe) -> None:
             ("majority_class", "accuracy", found.majority_rate),
         ):
             _add(outcome, model, "as_published", metric, value, np.nan, found.n_rows, np.nan)
-    outcome.model = SavedModel(
-        fit_detector(cleaned.data, trials, recipe),
-        labelled.participant_id,
-        labelled.task,
-        list(labelled.states),
-        cleaned.channels,
-        cleaned.reference,
-        recipe.to_toml(),
-        outcome.scores,
-        labelled.simulated,
+    outcome.model = SavedModel.of(
+        fit_detector(cleaned.data, trials, recipe), outcome, cleaned, recipe
     ).to_bytes()
 
 

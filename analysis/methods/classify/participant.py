@@ -125,15 +125,7 @@ def _score(task: Task, folds: list[Fold]) -> np.ndarray:
     outcome.predictions = trials.drop(columns=["run_index", "time_s"]).assign(
         fold=fold, decision=decisions.round(6), predicted=(decisions > 0).astype(int)
     )
-    outcome.model = SavedModel(
-        trainer.fitted(trials["label"].to_numpy()),
-        labelled.participant_id,
-        labelled.task,
-        list(labelled.states),
-        cleaned.channels,
-        cleaned.reference,
-        recipe.to_toml(),
-        outcome.scores,
-        labelled.simulated,
+    outcome.model = SavedModel.of(
+        trainer.fitted(trials["label"].to_numpy()), outcome, cleaned, recipe
     ).to_bytes()
     return decisions

@@ -126,16 +126,8 @@ def _within(outcome: Outcome, recipe: MethodRecipe) -> _Task | None:
     outcome.predictions = trials.drop(columns=["run_index", "time_s"]).assign(
         fold=fold, decision=decisions.round(6), predicted=(decisions > 0).astype(int)
     )
-    outcome.model = SavedModel(
-        Pipeline([("markers", markers), *task.model.steps]),
-        labelled.participant_id,
-        labelled.task,
-        list(labelled.states),
-        cleaned.channels,
-        cleaned.reference,
-        recipe.to_toml(),
-        outcome.scores,
-        labelled.simulated,
+    outcome.model = SavedModel.of(
+        Pipeline([("markers", markers), *task.model.steps]), outcome, cleaned, recipe
     ).to_bytes()
     return task
 
