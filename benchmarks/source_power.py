@@ -16,7 +16,7 @@ from figures import Figure, show
 from offtask.acquisition.fif_writer import BlockRaw
 from offtask.analysis.methods.source_cca.head import grid_m, lead_field
 from offtask.analysis.methods.source_cca.meg_signal import read_meg, whitener
-from offtask.analysis.methods.source_cca.power import cross_spectra, dspm_kernel, source_power
+from offtask.analysis.methods.source_cca.power import cross_spectra, inverse_kernel, source_power
 from offtask.analysis.recipe import load_recipe
 from offtask.analysis.runs import Run, find_runs
 
@@ -54,7 +54,7 @@ def _speed(run: Run) -> Iterator[Figure]:
     fit, rate_hz, whitening = signal.record.fit, round(signal.info["sfreq"]), whitener(signal)
     assert fit
     data = signal.data[:, : SPEED_S * rate_hz]
-    kernel = dspm_kernel(lead_field(signal.info, fit, grid_m()), whitening, 3.0)
+    kernel = inverse_kernel(lead_field(signal.info, fit, grid_m()), whitening, 3.0)
     # MNE would drop the few points that the coarse skull cuts off, which only favours it.
     inverse = mne_inverse(signal, mne_forward(signal.info, fit, grid_m()), len(whitening))
     start = time.process_time()

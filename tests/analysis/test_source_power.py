@@ -11,7 +11,7 @@ from offtask.analysis.methods.source_cca import meg_signal
 from offtask.analysis.methods.source_cca.head import fit_template, grid_m, lead_field
 from offtask.analysis.methods.source_cca.meg_ica import remove_artefacts
 from offtask.analysis.methods.source_cca.meg_signal import read_meg, whitener
-from offtask.analysis.methods.source_cca.power import cross_spectra, dspm_kernel, source_power
+from offtask.analysis.methods.source_cca.power import cross_spectra, inverse_kernel, source_power
 from offtask.analysis.recipe import load_recipe
 from offtask.analysis.runs import find_runs
 from offtask.data_schema.errors import OfftaskError
@@ -66,16 +66,19 @@ def test_fields_and_source_power_agree_with_mne(signal):
     assert np.linalg.norm(fields.reshape(306, -1) - forward["sol"]["data"]) < 1e-5 * np.linalg.norm(fields)
 
     windows = [signal.data[:, at : at + 800] for at in range(0, 3201, 400)]
-    ours = source_power(dspm_kernel(fields, whitening, 3), whitening, cross_spectra(windows, 200, BANDS_HZ))
+    spectra = cross_spectra(windows, 200, BANDS_HZ)
+    ours = source_power(inverse_kernel(fields, whitening, 3), whitening, spectra)
     raw, inverse = (
         mne.io.RawArray(signal.data[:, :4000], signal.info),
         mne_inverse(signal, forward, len(whitening)),
     )
-    courses = mne.minimum_norm.apply_inverse_raw(raw, inverse, 1 / 9, "dSPM", pick_ori="vector").data
-    frequencies_hz, density = welch(courses, 200, np.hanning(800))
-    for own, (low, high) in zip(ours, BANDS_HZ, strict=True):
-        theirs = density[..., (frequencies_hz >= low) & (frequencies_hz <= high)].mean(axis=2).sum(axis=1)
-        np.testing.assert_allclose(own, theirs, rtol=0.01)
+    for method in ("dSPM", "sLORETA"):
+        power = source_power(inverse_kernel(fields, whitening, 3, method), whitening, spectra)
+        courses = mne.minimum_norm.apply_inverse_raw(raw, inverse, 1 / 9, method, pick_ori="vector").data
+        frequencies_hz, density = welch(courses, 200, np.hanning(800))
+        for own, (low, high) in zip(power, BANDS_HZ, strict=True):
+            theirs = density[..., (frequencies_hz >= low) & (frequencies_hz <= high)].mean(axis=2).sum(axis=1)
+            np.testing.assert_allclose(own, theirs, rtol=1e-4)
     # compute_source_psd leaves its Hann window unscaled, and takes the root sum of squares of the three
     # orientations' powers, which lies between their sum and that over √3.
     theirs = mne_power(raw, inverse, BANDS_HZ) / (200 * np.sum(np.hanning(800) ** 2))

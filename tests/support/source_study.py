@@ -14,7 +14,8 @@ def linked_study(folder, n_people, miniblock_s=40):
     """Return the study. Of its four traits only BAI has to do with the brain."""
     rng = np.random.default_rng(0)
     latent = rng.standard_normal((4, n_people))
-    gains = 1 + 0.6 * (0.9 * latent[3] + np.sqrt(1 - 0.9**2) * rng.standard_normal(n_people))
+    # Wide, since a run this short has a twenty-fourth of the paper's data.
+    gains = 1 + 1.5 * (0.9 * latent[3] + np.sqrt(1 - 0.9**2) * rng.standard_normal(n_people))
     labels = [f"{number + 1:02}" for number in range(n_people)]
     by_person = {label: {"AT-FA": float(gain)} for label, gain in zip(labels, gains, strict=True)}
     study = folder / "study"

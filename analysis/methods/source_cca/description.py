@@ -25,13 +25,11 @@ def describe(results: "Results") -> str:
     if found.space.sensors is None:
         scales = [run.fit.scale for run in runs]
         parts.append(
-            "The fsaverage head was scaled (by "
-            f"{min(scales):.2f}–{max(scales):.2f}) and fitted to the digitised "
-            "points. With a one-layer BEM, dSPM (free orientation, no "
-            f"depth weighting, SNR {recipe.meg.snr:g}) "
-            f"gave {len(found.space.positions)} sources 7 mm apart. The "
-            "noise covariance came from an empty room "
-            f"in {sum(run.noise == 'empty room' for run in runs)} of {counted(len(runs), 'run')}."
+            f"The fsaverage head was scaled (by {min(scales):.2f}–{max(scales):.2f}) and fitted to the "
+            f"digitised points. With a one-layer BEM, {recipe.meg.inverse} (free orientation, no depth "
+            f"weighting, SNR {recipe.meg.snr:g}) gave {len(found.space.positions)} sources 7 mm apart. The "
+            "noise covariance came from an empty room in "
+            f"{sum(run.noise == 'empty room' for run in runs)} of {counted(len(runs), 'run')}."
         )
     else:
         parts.append(f"The analysis ran on the {len(found.space.sensors)} sensors that everybody had.")

@@ -83,7 +83,11 @@ def _common_space(usable: list[Outcome], recipe: MethodRecipe) -> tuple[Space, l
         for each in usable:
             if each.extras["power"].sources is None:
                 each.reason = "A run lacks the geometry for sources. To include it, set power.space=sensors."
-        return Space.of_sources(), placed, np.array([each.extras["power"].sources for each in placed])
+        return (
+            Space.of_sources(recipe.meg.inverse),
+            placed,
+            np.array([each.extras["power"].sources for each in placed]),
+        )
     powers: list[Power] = [each.extras["power"] for each in usable]
     spelt = [{name.casefold(): values for name, values in each.sensors.items()} for each in powers]
     names = [name for name in powers[0].sensors if all(name.casefold() in own for own in spelt)]
@@ -159,17 +163,19 @@ def _tabulate(found: Findings, group: Group, task: str) -> None:
                     (f"{name} {band}", "descriptive", "peak_difference", values[0, peak], np.nan, 1)
                 )
                 continue
-            test = found.tests[name][band]
+            test, sizes = found.tests[name][band], np.abs(values.mean(axis=0))
+            # A source leaks into far places with as high a t as its own, so the difference marks the peak.
+            peaks = [(c, int(c.points[sizes[c.points].argmax()])) for c in test.clusters]
             clusters += [
-                (name, band, found.space.name(c.peak), test.t[c.peak], len(c.points), c.mass, c.p_value)
-                for c in test.clusters
+                (name, band, found.space.name(peak), test.t[peak], len(c.points), c.mass, c.p_value)
+                for c, peak in peaks
             ]
             mass, p_value = (test.clusters[0].mass, test.clusters[0].p_value) if test.clusters else (0.0, 1.0)
             scores.append((f"{name} {band}", "group", "cluster_mass", mass, p_value, test.n_people))
             kept = [
                 f"{'more' if c.mass > 0 else 'less'} power around "
-                f"{found.space.name(c.peak)} (p {p_text(c.p_value)})"
-                for c in test.clusters
+                f"{found.space.name(peak)} (p {p_text(c.p_value)})"
+                for c, peak in peaks
                 if c.p_value < SIGNIFICANCE
             ]
             lines.append(f"{name} {band}: {'; '.join(kept) or 'no significant cluster'}")

@@ -48,8 +48,7 @@ def label(study: Path, runs: dict[str, list[Run]], recipe: MethodRecipe) -> list
                 rows = window_rows(onset_s + step_s * np.arange(count), recipe.epochs.start_s)
                 rows = rows.assign(**run_columns(run), run_index=index, group=len(parts) + 1, block=block)
                 parts.append(rows.assign(label=labels[value], state=states[labels[value]]))
-        names = cast(tuple[str, str], states)  # There may be more than two.
-        labelled.append(Labelled(who, task, used, names, "block", trial_table(parts), rule=rule))
+        labelled.append(Labelled(who, task, used, states, "block", trial_table(parts), rule=rule))
     return labelled
 
 

@@ -17,7 +17,7 @@ from .head import grid_m, lead_field
 from .labelling import block_ratings
 from .meg_ica import remove_artefacts
 from .meg_signal import MegRecord, read_meg, whitener
-from .power import band_coefficients, cross_spectra, dspm_kernel, source_power
+from .power import band_coefficients, cross_spectra, inverse_kernel, source_power
 from .settings import MethodRecipe
 
 #: From SI units to those of the maps.
@@ -138,7 +138,8 @@ def _meg_run(
     sensors = {info.ch_names[row].replace(" ", ""): factor * spectra[..., row, row] for row in rows}
     power = Power(counts, sensors, _directions(info, list(sensors)), unit)
     if signal.record.fit and whitening is not None:
-        kernel = dspm_kernel(lead_field(info, signal.record.fit, grid_m()), whitening, recipe.meg.snr)
+        fields = lead_field(info, signal.record.fit, grid_m())
+        kernel = inverse_kernel(fields, whitening, recipe.meg.snr, recipe.meg.inverse)
         power.sources = np.array([source_power(kernel, whitening, each) for each in spectra])
     return power, Counter(reasons[reasons != ""]), signal.record
 

@@ -34,12 +34,17 @@ def cross_spectra(
     return total / len(windows)
 
 
-def dspm_kernel(lead_field: np.ndarray, whitener: np.ndarray, snr: float) -> np.ndarray:
-    """Return points × 3 × whitened channels: dSPM with free orientation and no depth weighting."""
+def inverse_kernel(
+    lead_field: np.ndarray, whitener: np.ndarray, snr: float, method: str = "dSPM"
+) -> np.ndarray:
+    """Return points × 3 × whitened channels: dSPM or sLORETA, free orientation, no depth weighting."""
     gain = whitener @ lead_field.reshape(len(lead_field), -1)
     gain *= np.sqrt(len(gain)) / np.linalg.norm(gain)
     inverse = np.linalg.inv(gain @ gain.T + np.eye(len(gain)) / snr**2)
     kernel = (gain.T @ inverse).reshape(-1, 3, len(gain))
+    if method == "sLORETA":
+        resolution = np.sum(kernel * gain.T.reshape(kernel.shape), axis=(1, 2), keepdims=True)
+        return kernel / (snr * np.sqrt(resolution))
     return kernel / np.linalg.norm(kernel, axis=(1, 2), keepdims=True)
 
 

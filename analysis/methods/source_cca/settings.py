@@ -19,9 +19,10 @@ def _listed(value: Any) -> Any:
 class MegSettings(Settings):
     maxwell: bool = True
     movement: bool = True
-    ica_variance: float = Field(default=0.95, gt=0, lt=1)
+    ica_variance: float = Field(default=0.99, gt=0, lt=1)
     reject_ratio: float = Field(default=4.0, gt=1)
-    snr: float = Field(default=3.0, gt=0)
+    inverse: Literal["dSPM", "sLORETA"] = "dSPM"
+    snr: float = Field(default=1.0, gt=0)
 
 
 class PowerSettings(Settings):

@@ -24,8 +24,8 @@ class Space:
     sensors: list[str] | None = None
 
     @classmethod
-    def of_sources(cls) -> "Space":
-        return cls(np.round(1000 * grid_m()), "dSPM²/Hz")
+    def of_sources(cls, method: str) -> "Space":
+        return cls(np.round(1000 * grid_m()), f"{method}²/Hz")
 
     def name(self, point: int) -> str:
         return (

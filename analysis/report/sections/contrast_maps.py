@@ -33,7 +33,7 @@ def blocks(results: Results) -> Iterator[Block]:
     if len(clusters):
         where = ["Peak (MNI, mm)", "Points"] if in_brain else ["Peak", "Sensors"]
         yield Table(
-            ["Contrast", "Band", "Power", *where, "Peak t", "p"],
+            ["Contrast", "Band", "Power", *where, "t there", "p"],
             [
                 [name, band, "more" if t > 0 else "less", peak, str(size), f"{t:.1f}", p_text(p_value)]
                 for name, band, peak, t, size, _, p_value in clusters.itertuples(index=False)
@@ -47,7 +47,9 @@ def blocks(results: Results) -> Iterator[Block]:
     for name, maps in found.maps.items():
         rows = -(-len(maps) // 2)
         figure = new_figure(rows * (2.1 if in_brain else 3.0))
-        for panel, (band, values) in zip(figure.subfigures(rows, 2).flat, maps.items(), strict=False):
+        for panel, (band, values) in zip(
+            figure.subfigures(rows, 2, squeeze=False).flat, maps.items(), strict=False
+        ):
             marked = found.tests[name][band].significant() if found.tests else None
             draw(panel, found.space, values.mean(axis=0), f"{name}, {band}", found.unit, marked)
         how = (

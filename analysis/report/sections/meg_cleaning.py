@@ -22,9 +22,7 @@ def blocks(results: Results) -> Iterator[Block]:
     rows: list[list[str | Cell]] = []
     for run in records:
         fit = run.fit
-        error = (
-            "n/a" if fit is None else "landmarks only" if isnan(fit.error_mm) else f"{fit.error_mm:.1f} mm"
-        )
+        error = "n/a" if fit is None else "landmarks only" if isnan(fit.error_mm) else f"{fit.error_mm:.1f}"
         rows.append(
             [
                 *(run.name, run.maxwell),
@@ -34,6 +32,6 @@ def blocks(results: Results) -> Iterator[Block]:
                 Cell(error, note="check the digitising" if fit and fit.error_mm > _POOR_FIT_MM else ""),
             ]
         )
-    yield Table(["Run", "Maxwell", "Bad sensors", "Components removed", "Noise", "Scale", "Fit"], rows)
+    yield Table(["Run", "Maxwell", "Bad sensors", "Components removed", "Noise", "Scale", "Fit (mm)"], rows)
     for note, count in Counter(note for run in records for note in run.notes).items():
         yield Text(f"{note} ({counted(count, 'run')})", "note")

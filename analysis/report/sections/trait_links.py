@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ....data_schema.traits import traits_are_simulated
 from ...outcome import SIGNIFICANCE
 from ...results import Results
 from ...summary import p_text
@@ -24,6 +25,7 @@ METHODS = ("source_cca",)
 def blocks(results: Results) -> Iterator[Block]:
     if (found := results.group.extras.get("findings")) is None:
         return
+    simulated = results.simulated or traits_are_simulated(results.study)
     if found.no_link:
         yield Text(f"No CCA was run. {found.no_link}")
     else:
@@ -60,7 +62,7 @@ def blocks(results: Results) -> Iterator[Block]:
                     f"{name}, {bands}. People with more of the positively weighted traits have a higher "
                     "difference where the map is red, and a lower one where it is blue."
                 )
-                yield Picture.of(_figure(found.space, name, link), caption, results.simulated)
+                yield Picture.of(_figure(found.space, name, link), caption, simulated)
     if "trait_summary" in results.group.tables:
         yield _traits(results.group.tables["trait_summary"], results.group.tables["trait_correlations"])
         yield Text("Spearman's correlations between the traits, with uncorrected p in brackets.", "note")
@@ -82,7 +84,7 @@ def _figure(space: "Space", name: str, link: "Cca") -> Figure:
 
     rows = -(-len(link.weight_maps) // 2)
     figure = new_figure(2.1 * (rows + 1))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(rows, 1))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(rows, 1)).flat
     for panel, (band, weights) in zip(top.subfigures(rows, 2).flat, link.weight_maps.items(), strict=False):
         draw(panel, space, weights, f"{name}, {band}", "weight")
     bars, scatter, curve, null = bottom.subplots(1, 4)
