@@ -19,6 +19,20 @@ _SITE_FILES = ("_acq-calibration_meg.dat", "_acq-crosstalk_meg.fif")
 
 
 @dataclass(frozen=True)
+class Edit:
+    """What the review makes of one row of events.tsv."""
+
+    line: int
+    question: str
+    #: "corrected", "coded", "excluded" or "unsettled".
+    change: str
+    answer: str = ""
+    left_out: str = ""
+    #: What the category of coded text means, if anything.
+    state: str = ""
+
+
+@dataclass(frozen=True)
 class Run:
     """One recording. `stem` is its path without the suffix and ending."""
 
@@ -37,6 +51,18 @@ class Run:
     sidecars: tuple[Path, ...] = field(default=(), compare=False)
     #: Of a MEG run. It is among the sidecars too, as are the site's calibration files.
     empty_room: Path | None = field(default=None, compare=False)
+    #: From the review. They apply whenever the events or the channels are read.
+    edits: tuple[Edit, ...] = field(default=(), compare=False)
+    bad_channels: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def study(self) -> Path:
+        return self.stem.parents[3 if self.stem.parents[1].name.startswith("ses-") else 2]
+
+    @property
+    def name(self) -> str:
+        """The stem within the study, the same on every system."""
+        return self.stem.relative_to(self.study).as_posix()
 
     @property
     def is_meg(self) -> bool:
