@@ -33,6 +33,7 @@ def read_table(
     sheet: str | None = None,
     header_score: HeaderScore | None = None,
     any_code_page: bool = False,
+    count_rows: bool = False,
 ) -> pd.DataFrame:
     """Read xlsx, or CSV or TSV in any common encoding, with any separator, title lines or empty rows.
 
@@ -41,7 +42,7 @@ def read_table(
     Two columns of one name are refused, unless `number_repeats` allows calling the second ``name-2``.
     The header is the first row with the best `header_score` above 0, by default the first with the required
     names. Of a workbook, `sheet` is read, or else the one sheet with such a row. `any_code_page` is as for
-    `read_text`.
+    `read_text`. With `count_rows`, the index is as in a spreadsheet: a cell of several lines is one row.
     """
 
     def has_required(cells: Sequence[str]) -> int:
@@ -51,7 +52,7 @@ def read_table(
     if is_workbook(path):
         rows = _sheet_rows(path, sheet, score)
     elif sheet is None:
-        rows = _text_rows(path, read_text(path, any_code_page=any_code_page))
+        rows = _text_rows(path, read_text(path, any_code_page=any_code_page), score, count_rows)
     else:
         raise OfftaskError("This is a text file, which has no sheets.", "Name no sheet.", path)
     if not rows:
@@ -129,17 +130,17 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, tsv_text(table))
 
 
-def _text_rows(path: Path, text: str) -> Rows:
+def _text_rows(path: Path, text: str, score: HeaderScore, count_rows: bool) -> Rows:
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = _separator(text)
+        separator = _separator(text, score if count_rows else None)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
     rows: Rows = {}
     try:
-        for row in reader:
+        for number, row in enumerate(reader, 1):
             if any(cells := [cell.strip() for cell in row]):
-                rows[reader.line_num] = cells
+                rows[number if count_rows else reader.line_num] = cells
     except csv.Error as error:
         raise OfftaskError(
             f"The table cannot be read ({error}).",
@@ -170,7 +171,7 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_\-]+", "", name).casefold()
 
 
-def _separator(text: str) -> str:
+def _separator(text: str, score: HeaderScore | None) -> str:
     """Pick the separator that splits the most lines alike; on a tie, a comma is the decimal sign."""
     lines = [line[:20_000] for line in text.split("\n", _HEAD_LINES)[:_HEAD_LINES] if line.strip()]
 
@@ -179,7 +180,12 @@ def _separator(text: str) -> str:
         everywhere = separator in "\t;" and widths[1] == 0
         return len(lines) if everywhere else max((n for width, n in widths.items() if width > 1), default=0)
 
-    return max(_SEPARATORS, key=lines_alike)
+    def header_found(separator: str) -> int:
+        # The lines within cells can outnumber the rows, so a known header counts for more.
+        cells = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
+        return max(map(score, cells), default=0) if score else 0
+
+    return max(_SEPARATORS, key=lambda separator: (header_found(separator), lines_alike(separator)))
 
 
 def _header_line(rows: Rows, score: HeaderScore) -> int:
