@@ -9,7 +9,6 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from ...data_schema.settings import Settings
 
-
 #: With this many training trials, "auto" trusts their covariance by half.
 _HALF_TRUST_TRIALS = 4000
 
