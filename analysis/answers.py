@@ -65,6 +65,12 @@ def make_rule(question: str, rows: pd.DataFrame, settings: LabelSettings) -> Rul
     return Rule(labels, {f"{split:g}": name}, "answer is not on the scale", description)
 
 
+def coded_rule(question: str, meanings: dict[str, str]) -> Rule:
+    """Return the rule for free text, from the state that each category in use means."""
+    labels = {name: STATES.index(state) for name, state in sorted(meanings.items()) if state}
+    return Rule(labels, {}, "category belongs to neither state", _describe(question, labels))
+
+
 def _scale_points(question: str, rows: pd.DataFrame, settings: LabelSettings) -> int:
     offered = sorted({int(points) for points in rows["scale_points"] if 2 <= points <= 10_000})
     if settings.scale_points or len(offered) == 1:
@@ -81,6 +87,6 @@ def _scale_points(question: str, rows: pd.DataFrame, settings: LabelSettings) ->
 def _describe(question: str, labels: dict[str, int]) -> str:
     def listed(label: int) -> str:
         answers = [answer for answer in labels if labels[answer] == label]
-        return f"{answers[0]}, …, {answers[-1]}" if len(answers) > 8 else ", ".join(answers)
+        return f"{answers[0]}, …, {answers[-1]}" if len(answers) > 8 else ", ".join(answers) or "(none)"
 
     return f"'{question}' answers {listed(0)} are on task, and {listed(1)} wandering."

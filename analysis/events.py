@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.event_map import EventMap
 from ..data_schema.events import COLUMNS, UNASSIGNED, plain
 from ..data_schema.tables import find_column, is_missing, numbers, read_table
-from .runs import Run
+from .runs import Edit, Run
 
 _NUMBERS = ("onset", "duration", "response_time", "scale_points")
 _TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "correct", UNASSIGNED)
+#: What the review did to a row, the answer before it, and why it is left out.
+REVIEW_COLUMNS = ("review_change", "review_original", "review_left_out")
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 
 
@@ -22,6 +25,7 @@ def read_events(run: Run) -> pd.DataFrame:
 
     The standard columns are always there. Times are floats; all else is text, with ``""`` where missing.
     `kind` is the `trial_type` in its plain form, and `end` the time at which the event was over.
+    The run's edits are applied, and if it has any, described in the `REVIEW_COLUMNS`.
     """
     return events_and_notes(run)[0]
 
@@ -43,12 +47,34 @@ def events_and_notes(run: Run) -> tuple[pd.DataFrame, list[str]]:
         if name not in table:
             table[name] = np.nan if name in _NUMBERS else ""
     table["kind"] = pd.Series([plain(cell) for cell in table["trial_type"]], table.index, dtype=object)
+    if run.edits:
+        _apply_edits(table, run.edits)
     untimed = ~np.isfinite(table["onset"])
     if (needed := untimed & table["kind"].isin(["probe", "stimulus"])).any():
         remedy = "Give its time in seconds, or remove the row."
         raise OfftaskError("The event has no onset.", remedy, path, f"line {needed.idxmax()}")
     table["end"] = table["onset"] + table[["duration", "response_time"]].max(axis=1).fillna(0).clip(lower=0)
     return table[~untimed].sort_values("onset", kind="stable"), notes
+
+
+def _apply_edits(table: pd.DataFrame, edits: tuple[Edit, ...]) -> None:
+    """A row that is left out loses its answer but stays, since it still interrupted the task."""
+    by_place = {(edit.line, edit.question): edit for edit in edits}
+    cells = []
+    for line, kind, question, answer in table[["kind", "question", "answer"]].itertuples():
+        place = (line, plain(question) if kind == "probe" else "")
+        if kind in ("probe", "self_caught") and (edit := by_place.get(place)):
+            cells.append((edit.answer, edit.change, answer, edit.left_out))
+        else:
+            cells.append((answer, "", "", ""))
+    for at, name in enumerate(("answer", *REVIEW_COLUMNS)):
+        table[name] = pd.Series([row[at] for row in cells], table.index, dtype=object)
+
+
+def review_of(row: Any) -> dict[str, str]:
+    """Return the cells of probes.tsv that the review fills, for a row of events or None."""
+    names = {"review": "review_change", "original_answer": "review_original", "left_out": "review_left_out"}
+    return {ours: getattr(row, name, "") for ours, name in names.items()}
 
 
 def _mapped(table: pd.DataFrame, event_map: EventMap, path: Path) -> tuple[pd.DataFrame, list[str]]:

@@ -62,6 +62,8 @@ def _parts(value: Any, runs: list[Run]) -> Iterator[Any]:
         runs.append(value)
         files = [(path.name, path) for path in _files_of(value)]
         yield from _parts([value.stem.name, value.subject, value.simulated, value.event_map, files], runs)
+        # Edits are part of the events, so a stage that does without those is not redone for them.
+        yield from _parts([value.edits if value.events else (), value.bad_channels], runs)
     elif isinstance(value, list | tuple):
         yield str(len(value))
         for each in value:

@@ -1,6 +1,7 @@
 """Label the trials before each probe with its answer."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
-from .answers import STATES, choose_question, make_rule
-from .events import plain, read_events, trial_rows, window_rows
+from .answers import STATES, choose_question, coded_rule, make_rule
+from .events import REVIEW_COLUMNS, plain, read_events, review_of, trial_rows, window_rows
 from .recipe import Recipe
 from .runs import Run
 from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
@@ -37,6 +38,11 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
         for run, table in events.items()
         if questions[run.task] is None and recipe.labels.question == "auto" and len(rows(table))
     }
+    codes = _codes(events)
+    for task, counts in asked.items():
+        if questions[task] is None and task not in unprobed and recipe.labels.question == "auto":
+            coded = [name for name in counts if any(codes.get(name, {}).values())]
+            questions[task] = max(coded, key=counts.__getitem__, default=None)
     if not unprobed and all(question is None for question in questions.values()):
         raise no_question(study, sum(asked.values(), Counter()), recipe.labels.question)
     labelled = []
@@ -46,7 +52,7 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
         for task in [task for task in tasks if asked[task] or task in unprobed] or tasks[:1]:
             own = {run: events[run] for run in runs if run.task == task}
             by = unprobed.get(task)
-            labelled.append(by(own, recipe) if by else _label_task(own, questions[task], recipe))
+            labelled.append(by(own, recipe) if by else _label_task(own, questions[task], codes, recipe))
     return labelled
 
 
@@ -65,11 +71,24 @@ def no_question(study: Path, asked: Counter[str], wanted: str) -> OfftaskError:
     return OfftaskError(cause, remedy, study)
 
 
-def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: Recipe) -> Labelled:
+def _codes(runs: Iterable[Run]) -> dict[str, dict[str, str]]:
+    """Return, for each question with coded text, the categories in use and the state that each means."""
+    codes: dict[str, dict[str, str]] = {}
+    for edit in (edit for run in runs for edit in run.edits if edit.change == "coded"):
+        codes.setdefault(edit.question, {})[plain(edit.answer)] = edit.state
+    return codes
+
+
+def _label_task(
+    events: dict[Run, pd.DataFrame], question: str | None, codes: dict[str, dict[str, str]], recipe: Recipe
+) -> Labelled:
     runs = list(events)
     rows = pd.concat(table[table["kind"] == "probe"] for table in events.values())
     rows = rows[rows["question"].map(plain) == question]
-    rule = make_rule(question, rows, recipe.labels) if question is not None and len(rows) else None
+    rule = None
+    by_codes = question in codes and not recipe.labels.on_task and rows["scale_points"].isna().all()
+    if question is not None and len(rows):
+        rule = coded_rule(question, codes[question]) if by_codes else make_rule(question, rows, recipe.labels)
     probes: list[dict[str, Any]] = []
     parts = []
     for index, (run, table) in enumerate(events.items()):
@@ -83,10 +102,15 @@ def _label_task(events: dict[Run, pd.DataFrame], question: str | None, recipe: R
                 "answer": plain(row.answer) if row else "",
                 "state": "",
                 "n_trials": 0,
+                **review_of(row),
             }
             probes.append(probe)
             if row is None or rule is None:
                 probe["left_out"] = "other questions were asked"
+            elif probe["left_out"]:
+                continue
+            elif by_codes and row.answer and not probe["review"]:
+                probe["left_out"] = "free text is not coded"
             elif row.unassigned and not row.answer:
                 probe["left_out"] = f"ambiguous, {row.unassigned}"
             elif reason := rule.reason(plain(row.answer)):
@@ -119,7 +143,8 @@ def interruptions(events: pd.DataFrame) -> list[list[Any]]:
     found: list[list[Any]] = []
     asked: set[str] = set()
     last_end_s = -np.inf
-    for row in events[["kind", "question", "answer", "unassigned", "onset", "end"]].itertuples():
+    columns = ["kind", "question", "answer", "unassigned", "onset", "end"]
+    for row in events[columns + [name for name in REVIEW_COLUMNS if name in events]].itertuples():
         if row.kind in ("stimulus", "block_start"):
             last_end_s = -np.inf
         elif row.kind == "probe":

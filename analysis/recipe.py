@@ -76,6 +76,8 @@ class Recipe(Settings):
     contrast: str | None = None
     #: Whether to analyse the runs that LabRecorder set aside when their name was used again.
     use_backups: bool = False
+    #: Whether to use what raters decided in `offtask review`.
+    review: bool = True
     labels: LabelSettings = LabelSettings()
     cleaning: CleaningSettings = CleaningSettings()
     epochs: EpochSettings = EpochSettings()

@@ -74,7 +74,7 @@ def channel_kinds(run: Run, raw: mne.io.BaseRaw) -> tuple[dict[str, str], set[st
         if found := _NOT_EEG.search(name):
             kind = found[1]
         kinds[name] = _KINDS.get(kind.upper(), "other")
-    bad = set(raw.info["bads"])
+    bad = set(raw.info["bads"]) | (set(run.bad_channels) & set(kinds))
     if run.channels:
         table = read_table(run.channels, ["name"])
         types = _words(table, "type", _TYPES, run.channels)

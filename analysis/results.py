@@ -27,8 +27,10 @@ class Labels:
 
     folder: Path
     labelled: list[Labelled] = field(repr=False)
-    #: What the event map, if any, has to report.
+    #: What the event map and the review, if any, have to report.
     notes: list[str] = field(default_factory=list, kw_only=True)
+    #: A sentence on what the review changed, if the study has one.
+    review: str = field(default="", kw_only=True)
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -88,8 +90,8 @@ class Results(Labels):
         libraries = ", ".join(f"{name} {version(package)}" for name, package in _CREDITED.items())
         return (
             f"{'These results include simulated data. ' if self.simulated else ''}{method.describe(self)} "
-            f"The analysis used offtask {version('offtask')} (recipe {self.recipe.name}, "
-            f"seed {self.recipe.seed}) with {libraries}."
+            f"{self.review}{self.review and ' '}The analysis used offtask {version('offtask')} "
+            f"(recipe {self.recipe.name}, seed {self.recipe.seed}) with {libraries}."
         )
 
     @property

@@ -5,11 +5,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 
 from ..data_schema.atomic import atomic_folder, write_json
 from ..data_schema.errors import OfftaskError
 from ..data_schema.text import read_json
+from .review.log import FOLDER_NAME, review_folder
 
 RESULTS_FORMAT = 1
 _DESCRIPTION = "dataset_description.json"
@@ -40,6 +42,14 @@ def _check(folder: Path, study: Path, command: str) -> set[str]:
         ("sub-", "sourcedata")
     ):
         raise OfftaskError("Results cannot go among the study's recordings.", remedy, folder)
+    review = review_folder(study).resolve()
+    # By name too: Windows and macOS ignore letter case, and another study's review is as precious.
+    named = ("derivatives", FOLDER_NAME) in pairwise(part.casefold().rstrip(". ") for part in folder.parts)
+    if named or folder.is_relative_to(review) or (review.exists() and folder in review.parents):
+        other = "Give the recipe another name, or name another folder with --out."
+        raise OfftaskError(
+            "This folder is kept for the raters' review, and cannot take results.", other, folder
+        )
     if folder == study / "derivatives":
         raise OfftaskError("Results need a folder of their own within derivatives.", remedy, folder)
     nearest = next(path for path in (folder, *folder.parents) if path.exists())

@@ -34,13 +34,13 @@ def label_lines(labels: Labels) -> list[str]:
         reasons = each.probes["left_out"][each.probes["left_out"] != ""].value_counts()
         noun = "episode" if each.unit == "episode" else "probe"
         lines += [f"    left out {counted(count, noun)}: {reason}" for reason, count in reasons.items()]
-    return lines
+    return lines + labels.review.splitlines()
 
 
 def result_lines(results: Results) -> list[str]:
     """Return each participant's verdict, or the reason that there is none."""
     lines = [f"{who(each.labelled)}: {_verdict(each)}" for each in results.outcomes]
-    return lines + results.group.summary.splitlines()
+    return lines + results.group.summary.splitlines() + results.review.splitlines()
 
 
 def _verdict(outcome: Outcome) -> str:

@@ -14,7 +14,7 @@ TRIAL_COLUMNS = (
 )
 PROBE_COLUMNS = (
     *("participant_id", "session", "task", "run", "line", "onset"),
-    *("question", "answer", "state", "n_trials", "left_out"),
+    *("question", "answer", "state", "n_trials", "left_out", "review", "original_answer"),
 )
 
 

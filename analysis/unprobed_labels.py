@@ -1,10 +1,12 @@
 """Labels for tasks with no probe about attention: from self-caught lapses, or from instructed miniblocks."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
 from .answers import STATES
-from .events import plain, window_rows
+from .events import plain, review_of, window_rows
 from .recipe import Recipe
 from .runs import Run
 from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
@@ -42,7 +44,8 @@ def label_lapses(events: dict[Run, pd.DataFrame], recipe: Recipe) -> Labelled:
     most = max(1, int(settings.lapse_s / length_s + 1e-6))
     presses, parts = list[dict[str, object]](), []
     for index, (run, table) in enumerate(events.items()):
-        for line, press_s in lapses(table)["onset"].items():
+        for row in lapses(table).itertuples():
+            line, press_s, review = row.Index, cast(float, row.onset), review_of(row)
             since_s, reason = resumed_s(table, press_s), "too soon after resuming"
             start_s, stop_s = since_s + settings.settle_s, press_s - settings.movement_s
             # A third of the episode stays between the states, since the lapse began at an unknown time.
@@ -50,7 +53,9 @@ def label_lapses(events: dict[Run, pd.DataFrame], recipe: Recipe) -> Labelled:
             if (lapses(table)["onset"] == since_s).any():
                 # The questionnaire and its movements would pass for being on task.
                 count, reason = 0, "no `counting` event says when counting resumed"
-            press = {"line": line, "onset": press_s, "question": "self_caught", "answer": ""}
+            if review["left_out"]:
+                count, reason = 0, review["left_out"]
+            press = review | {"line": line, "onset": press_s, "question": "self_caught", "answer": ""}
             press |= {"state": STATES[1] if count else "", "n_trials": 2 * count}
             presses.append(run_columns(run) | press | {"left_out": "" if count else reason})
             for label, first_s in enumerate((start_s, stop_s - count * length_s) if count else ()):

@@ -19,6 +19,8 @@ from .probe_labels import label_by_probes
 from .recipe import Changes, Recipe, load_recipe, parse_changes
 from .results import Labels, Results
 from .results_folder import results_folder
+from .review.applying import describe_changes, with_review
+from .review.log import raters
 from .runs import find_runs, without_backups
 from .trials import Labelled
 
@@ -44,7 +46,8 @@ def label(
     """
     study, chosen = Path(study), load_recipe(recipe, settings)
     labelled, notes = labelled_study(study, chosen, None, events)
-    labels = Labels(study / "derivatives" / f"offtask-labels-{chosen.name}", labelled, notes=notes)
+    target = study / "derivatives" / f"offtask-labels-{_folder_name(chosen, settings)}"
+    labels = Labels(target, labelled, notes=notes, review=_review_line(study, chosen, labelled))
     with results_folder(labels.folder, study, "label", labels.simulated) as folder:
         _write_labels(folder, labels, chosen)
     return labels
@@ -77,6 +80,7 @@ def analyze(
         ``"COLUMN=A,B"`` to classify values of an events column, or of ``task``, instead of probe labels.
     settings
         Changes to the recipe, as ``{"labels.question": "focus"}`` or ``["labels.question=focus"]``.
+        ``{"review": False}`` ignores the raters' review, and adds ``-no-review`` to the default folder.
     subjects
         The participants to analyse; by default all.
     events
@@ -101,12 +105,15 @@ def analyze(
     changes = parse_changes(settings) | ({} if contrast is None else {"contrast": contrast})
     chosen = load_recipe(recipe, changes)
     labelled, notes = labelled_study(study, chosen, subjects, events)
-    target = study / "derivatives" / f"offtask-{chosen.name}" if out is None else Path(out)
+    target = study / "derivatives" / f"offtask-{_folder_name(chosen, changes)}" if out is None else Path(out)
+    review = _review_line(study, chosen, labelled)
     # Entered before the long work, so that a folder that cannot be written shows at once.
     simulated = any(each.simulated for each in labelled)
     with results_folder(target, study, "analyze", simulated) as folder, opened_cache(study, cache) as store:
         outcomes, group, computed = run_method(labelled, chosen, study, store, jobs, progress)
-        results = Results(target, labelled, study, chosen, outcomes, group, computed, notes=notes)
+        results = Results(
+            target, labelled, study, chosen, outcomes, group, computed, notes=notes, review=review
+        )
         _write_results(folder, results)
         with caching(store):
             write_text(folder / results.report.name, render_report(results))
@@ -132,7 +139,24 @@ def labelled_study(
             cause = f"None of the map's codes is in the study's column '{event_map.column}'."
             raise OfftaskError(cause, 'Check the codes, or name their column: column = "value".', events)
         notes += [f"{run.stem.name}: {note}" for run, (_, own) in read.items() for note in own]
+    if recipe.review:
+        participants, unused = with_review(study, participants, everyone=not subjects)
+        notes += unused
     return by(study, participants, recipe), notes
+
+
+def _folder_name(recipe: Recipe, changes: Changes | None) -> str:
+    """Keep results without the review beside those with it, since they are made to be compared."""
+    return recipe.name + ("-no-review" if "review" in parse_changes(changes) and not recipe.review else "")
+
+
+def _review_line(study: Path, recipe: Recipe, labelled: list[Labelled]) -> str:
+    if not raters(study):
+        return ""
+    if not recipe.review:
+        return "The review was ignored."
+    changes = describe_changes([run for each in labelled for run in each.runs])
+    return changes or "The review changed no label."
 
 
 def _write_labels(folder: Path, labels: Labels, recipe: Recipe) -> None:

@@ -19,18 +19,30 @@ Events = Annotated[
     Path | None,
     typer.Option(metavar="MAP", help="A TOML file or table that says what the study's own codes mean."),
 ]
+NoReview = Annotated[
+    bool,
+    typer.Option("--no-review", help="Ignore the raters' decisions. The folder's name ends in -no-review."),
+]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Participants at once; -1 for one per core.")]
+
+
+def _settings(changes: list[str] | None, no_review: bool) -> list[str]:
+    return [*(changes or []), *(["review=false"] if no_review else [])]
 
 
 @app.command()
 def label(
-    study: Study, recipe: RecipeName = "default", changes: Changes = None, events: Events = None
+    study: Study,
+    recipe: RecipeName = "default",
+    changes: Changes = None,
+    events: Events = None,
+    no_review: NoReview = False,
 ) -> None:
     """Label the trials before each probe, and count what is left out."""
     from .. import analysis
     from ..analysis.summary import label_lines
 
-    labels = analysis.label(study, recipe, settings=changes, events=events)
+    labels = analysis.label(study, recipe, settings=_settings(changes, no_review), events=events)
     for note in labels.notes:
         warn(note)
     typer.echo("\n".join([*label_lines(labels), f"Labels: {labels.folder / 'labels.tsv'}"]))
@@ -59,6 +71,7 @@ def analyze(
     ] = None,
     jobs: Jobs = 1,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Compute every stage, and keep none.")] = False,
+    no_review: NoReview = False,
 ) -> None:
     """Train and score the models of a recipe, and write a report."""
     from .. import analysis
@@ -70,7 +83,7 @@ def analyze(
             recipe,
             out=out,
             contrast=contrast,
-            settings=changes,
+            settings=_settings(changes, no_review),
             subjects=subjects,
             events=events,
             jobs=jobs,
