@@ -18,7 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 # --help lists the commands in the order of a study's work; a group that is not named here comes last.
-_ORDER = ("lab", "calibration", "session", "record", "inspect", "import", "traits", "analysis", "export")
+_ORDER = (
+    *("lab", "calibration", "session", "record", "inspect", "import", "traits"),
+    *("review", "sheet", "analysis", "export"),
+)
 _modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
 _groups = [name.removesuffix("_commands") for name in _modules if name.endswith("_commands")]
 for _group in sorted(_groups, key=lambda name: (*_ORDER, name).index(name)):

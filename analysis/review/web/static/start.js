@@ -1,0 +1,3 @@
+"use strict";
+
+inTurn(views.queue.open);
