@@ -66,13 +66,7 @@ def export_sheet(study: Path, rater: str, kind: str = "xlsx", items: Sequence[It
     if not (items := load_items(study) if items is None else items):
         raise OfftaskError("The study has no probes or self-caught reports.", "", study)
     rows = sheet_rows(items, Trail(study, rater, items).state(), rater, kind)
-    if kind == "csv":
-        return as_csv(rows)
-    config = load_config(study)
-    values = [option for item in items for option in item.options]
-    if any(item.is_text for item in items):
-        values += [category.name for category in config.categories]
-    return as_xlsx(rows, values, list(config.reasons), rater)
+    return as_csv(rows) if kind == "csv" else as_xlsx(rows, items, load_config(study), rater)
 
 
 def preview_sheet(study: Path, rater: str, path: Path, items: Sequence[Item] | None = None) -> Preview:
@@ -87,7 +81,7 @@ def preview_sheet(study: Path, rater: str, path: Path, items: Sequence[Item] | N
         try:
             if (key := keys.get(row)) is None:
                 # A remark or a sum below the table is the rater's own affair.
-                if cells["key"] or cells["decision"] or (cells.get("participant") and cells.get("time_s")):
+                if cells["key"] or cells["decision"] or cells.get("participant", "").startswith("sub-"):
                     remedy = "Copy it from a fresh export, or delete the row."
                     raise OfftaskError("The row's key is missing or was changed.", remedy)
                 if any(cells.get(name) for name in EDITABLE):

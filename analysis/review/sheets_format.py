@@ -54,6 +54,8 @@ def parse_key(cell: str) -> Key | None:
 
 def shown(text: str) -> str:
     """Return text as a cell can hold it and give it back."""
+    # xlsx spells control characters so, and Excel does it to the line ends of pasted text.
+    text = re.sub("_x(00[01][0-9A-Fa-f])_", lambda found: chr(int(found[1], 16)), text)
     text = unicodedata.normalize("NFC", _NOT_IN_XML.sub(" ", re.sub(r"\r\n?", "\n", text)))
     return text.strip()[: _CELL_LIMIT - 1].strip()
 

@@ -9,7 +9,7 @@ from ...data_schema.text import UNDECODED
 from .config import ReviewConfig
 from .decisions import checked_value
 from .items import Item
-from .sheets_format import STATUSES, Key, decision_cells, decision_digest, digest, same_text
+from .sheets_format import STATUSES, Key, decision_cells, decision_digest, digest, same_text, shown
 from .trail import Change, Decision, Trail
 
 _ACTIONS = {"confirmed": "confirm", "corrected": "correct", "excluded": "exclude", "coded": "code"}
@@ -37,7 +37,7 @@ def row_edits(
         else:
             change = Change(item, _ACTIONS.get(status, "clear"), value or reason, source="sheet")
             edits.changes.append((change, _in_words(present), _in_words(wanted)))
-    note = cells["note"]
+    note = shown(cells["note"])
     if digest(note) != key.note and not same_text(note, now.note):
         if digest(now.note) != key.note and _last_set_in_page(trail, item, of_note=True):
             edits.ignored.append("The note " + _STALE.format(f"'{now.note}'"))

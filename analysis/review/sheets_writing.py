@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...data_schema.events import plain
+from .config import ReviewConfig
 from .items import Item
 from .sheets_format import (
     EDITABLE,
@@ -23,8 +24,8 @@ from .sheets_format import (
 from .trail import Decision
 
 _WIDTHS = {
-    **{"participant": 14, "run": 18, "time_s": 10, "question": 12, "answer": 28, "meaning": 30, "doubts": 28},
-    **{"decision": 13, "value": 16, "reason": 22, "note": 36, "key": 12},
+    **{"participant": 14, "run": 14, "time_s": 10, "question": 12, "answer": 26, "meaning": 22, "doubts": 20},
+    **{"decision": 13, "value": 13, "reason": 20, "note": 30, "key": 12},
 }
 _GUIDE = (
     ("What to do", "Fill in the yellow columns of the sheet Probes, save, and import the file into offtask."),
@@ -74,9 +75,8 @@ def as_csv(rows: Sequence[Mapping[str, str]]) -> bytes:
 
 
 def as_xlsx(
-    rows: Sequence[Mapping[str, str]], values: Sequence[str], reasons: Sequence[str], rater: str
+    rows: Sequence[Mapping[str, str]], items: Sequence[Item], config: ReviewConfig, rater: str
 ) -> bytes:
-    """Return the workbook. `values` and `reasons` are what those columns offer."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
@@ -95,8 +95,11 @@ def as_xlsx(
     offers: dict[tuple[str, ...], list[str]] = {}
     last = len(rows) + 1
     offers[STATUSES] = [f"{letters['decision']}2:{letters['decision']}{last}"]
-    offers.setdefault(tuple(reasons), []).append(f"{letters['reason']}2:{letters['reason']}{last}")
+    offers.setdefault(config.reasons, []).append(f"{letters['reason']}2:{letters['reason']}{last}")
     # Sorting moves cells and not their drop-down lists, so the whole column has one list.
+    values = [option for item in items for option in item.options]
+    if any(item.is_text for item in items):
+        values += [category.name for category in config.categories]
     every_value = tuple(dict.fromkeys(values))
     offers.setdefault(every_value, []).append(f"{letters['value']}2:{letters['value']}{last}")
     _add_drop_downs(sheet, lists, offers)
@@ -107,11 +110,21 @@ def as_xlsx(
         sheet.append([_cell(sheet, text, styles.get(name, "given")) for name, text in row.items()])
 
     guide.column_dimensions["A"].width, guide.column_dimensions["B"].width = 26, 90
-    for topic, text in (("Rater", rater), *_GUIDE, ("Sheet format", str(FORMAT))):
+    for topic, text in (("Rater", rater), *_GUIDE, *_questions(items), ("Sheet format", str(FORMAT))):
         guide.append([_cell(guide, topic, "heading"), _cell(guide, text, "given")])
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
+
+
+def _questions(items: Sequence[Item]) -> list[tuple[str, str]]:
+    """Return the wording of each question and its options, which a rater needs in order to correct one."""
+    wordings = {}
+    for item in items:
+        options = (f"{value}: {label}" for value, label in item.options.items() if label)
+        if wording := shown("\n".join((item.question_text, *options))):
+            wordings[shown(f"Question {item.question}"), wording] = None
+    return list(wordings)
 
 
 def _add_styles(book: Any) -> None:

@@ -87,6 +87,7 @@ def test_the_workbook_is_laid_out_for_work_and_holds_one_raters_decisions(study,
     book = load_workbook(io.BytesIO(export_sheet(study, "ra1", "xlsx")))
     sheet = book["Probes"]
     assert sheet.freeze_panes == "B2"
+    assert "7: Fully on other things" in dict(book["Guide"].values)["Question focus"]
     assert [row[7:11] for row in sheet.values][1:3] == [("corrected", "3", None, None), (None,) * 4]
     offered = {
         str(rule.sqref): [cell.value for cell in book["Lists"][rule.formula1.split("!")[1]][0]]
@@ -141,7 +142,8 @@ def test_a_sheet_sorted_cut_and_rearranged_gives_the_same_decisions(study, items
     rows[3].update(value="5.0", note="a, b\n" * 30 + "café")
     rows[4].update(reason=reason)
     rows[6].update(value=category.upper())
-    rows = {n: {"mine": "x", **dict(reversed(rows[n].items()))} for n in (19, 6, 4, 3, 2)}
+    rows[20] = dict.fromkeys(rows[2], "") | {"participant": "Total", "time_s": 99}
+    rows = {n: {"mine": "x", **dict(reversed(rows[n].items()))} for n in (19, 6, 4, 3, 2, 20)}
     preview = previewed(study, rows, **how)
     assert [row for row, _ in afters(preview)] == [3, 4, 5, 5, 6]
     assert preview.warnings == []
