@@ -90,7 +90,7 @@ def decision_digest(cells: tuple[str, ...]) -> str:
 
 def guarded(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would not take as text from a CSV file."""
-    if re.fullmatch(r"0|[1-9][0-9]{0,8}", text):
+    if re.fullmatch(r"0|[1-9][0-9]{0,8}|sub-\w+", text):
         return text
     return "'" + text if _INTERPRETED.fullmatch(text) else text
 

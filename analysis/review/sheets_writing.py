@@ -119,7 +119,7 @@ def as_xlsx(
 
 def _questions(items: Sequence[Item]) -> list[tuple[str, str]]:
     """Return the wording of each question and its options, which a rater needs in order to correct one."""
-    wordings = {}
+    wordings: dict[tuple[str, str], None] = {}
     for item in items:
         options = (f"{value}: {label}" for value, label in item.options.items() if label)
         if wording := shown("\n".join((item.question_text, *options))):

@@ -100,7 +100,9 @@ def test_the_workbook_is_laid_out_for_work_and_holds_one_raters_decisions(study,
 
 
 def test_no_csv_cell_can_be_taken_for_a_formula_or_a_date(study):
-    answers = [row["answer"] for row in exported(study, "csv").values()]
+    rows = exported(study, "csv")
+    assert rows[2]["participant"] == "sub-01"
+    answers = [row["answer"] for row in rows.values()]
     assert answers == [*"1726", *("'" + text for text in TEXTS[:10]), TEXTS[10], "'#REF!", "'1e5", TEXTS[13]]
 
 
