@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from ...data_schema.atomic import sync_folder
 from ...data_schema.errors import OfftaskError
 from ..lsl import clock, locate
 from ..xdf_writer import XdfWriter
@@ -28,16 +29,6 @@ def already_exists(path: Path) -> OfftaskError:
     )
 
 
-def _sync_folder(folder: Path) -> None:
-    """Put a new file's name on disk. Windows cannot open a folder, and does this unasked."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
 class _File:
     """A new file that grows by whole chunks only, even on a full disk."""
 
@@ -50,7 +41,7 @@ class _File:
                 raise already_exists(path) from None
             cause = f"The recording cannot be created ({error.strerror})."
             raise OfftaskError(cause, "Choose a folder that you can write to.") from None
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
         self.pending = io.BytesIO()
         self._sync_failure: OSError | None = None
         self._closing = threading.Event()

@@ -11,6 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ...data_schema.atomic import sync_folder
 from ...data_schema.errors import OfftaskError, unreadable
 from .identity import Anchor
 
@@ -121,11 +122,5 @@ class Log:
                 with suppress(OSError):
                     file.truncate(size)
                 raise
-        # A new file's name must reach the disk too. Windows cannot open a folder, and does not need to.
         for folder in () if size else self.path.parents[:3]:
-            with suppress(OSError):
-                handle = os.open(folder, os.O_RDONLY)
-                try:
-                    os.fsync(handle)
-                finally:
-                    os.close(handle)
+            sync_folder(folder)

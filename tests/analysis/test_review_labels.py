@@ -115,3 +115,16 @@ def test_results_never_go_into_the_review(tmp_path, reviewed):
         with pytest.raises(OfftaskError, match="kept for the raters"):
             analyze(tmp_path, **where)
     assert files(tmp_path) == before
+
+
+def test_questions_that_share_a_mapped_row_are_told_apart(tmp_path):
+    codes = ["go", "ask", "a", "b", "go", "ask", "b", "a"]
+    write_run(tmp_path, [{"onset": 2 * at + 1, "trial_type": code} for at, code in enumerate(codes)])
+    (events := tmp_path / "map.toml").write_text(
+        '[codes]\ngo = "stimulus"\nask = "probe"\n'
+        '[answers]\nquestions = ["focus", "sleepy"]\ncodes = { a = 1, b = 7 }\n'
+    )
+    items = load_items(tmp_path, events)
+    changes = [Change(items[0], "correct", "6"), Change(items[3], "exclude", "asleep")]
+    Trail(tmp_path, "anna", items).record(changes)
+    assert list(label(tmp_path, events=events).probes["answer"]) == ["6", "7"]
