@@ -12,6 +12,9 @@ import pybv
 from figures import Figure, show
 from selenium.webdriver import Keys
 
+from offtask.analysis.review.items import load_items
+from offtask.analysis.review.trail import Change, Trail
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.browser import Browser, review_server
 
@@ -54,15 +57,19 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder, Browser() as browser:
         study = Path(folder)
         write_study(study)
+        trail = Trail(study, "bench", items := load_items(study))
+        trail.record([Change(item, "confirm") for item in items[::2]])
         started = time.perf_counter()
         with review_server(study, "bench") as (_, url):
             printed = time.perf_counter()
             browser.visit(url)
             shown = time.perf_counter()
-            assert browser.text("#progress") == f"0 of {PEOPLE * PROBES}"
+            assert browser.text("#progress") == f"{PEOPLE * PROBES // 2} of {PEOPLE * PROBES}"
             browser.press(Keys.ENTER)
             browser.execute_script(_STOPWATCH)
-            for _ in range(60):
+            for pause_s in np.random.default_rng(0).uniform(0, 0.9, 60):
+                # The longer pauses let the search for artefacts run, as it would under a person's hands.
+                time.sleep(pause_s)
                 browser.press(Keys.ENTER)
             waits_ms = browser.execute_script("return waits")
             assert "a row" in browser.text("#signal-note")
@@ -72,6 +79,7 @@ def measure() -> Iterator[Figure]:
     yield Figure(
         "Save and draw the next probe, 95th percentile", np.percentile(waits_ms, 95), "ms", at_most=200
     )
+    yield Figure("Save and draw the next probe, slowest of 60", max(waits_ms), "ms")
 
 
 if __name__ == "__main__":

@@ -59,6 +59,8 @@ def test_two_raters_disagree_and_settle(study, browser):
         assert "Your note: said q, x & c" in browser.text("#asked")
         assert "Bad channels in this run: O1" in browser.text("#asked")
         browser.press(LEFT, ENTER)
+        browser.press(LEFT, "c9", ENTER, "c3")
+        assert "not one of the choices" in browser.text("#alarm")
         assert decisions(study, "anna")[0] == "7"
 
         browser.visit(ben)

@@ -5,6 +5,7 @@ import threading
 import time
 from dataclasses import asdict
 from functools import lru_cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,7 @@ _UNDECIDED = Decision()
 _MARGIN_S = 1.0
 _QUEUE_ANSWER_LENGTH = 80
 # The search for artefacts works in short turns, and only while the rater pauses.
-_SCAN_ITEMS, _SCAN_PAUSE_S = 8, 0.5
+_SCAN_ITEMS, _SCAN_PAUSE_S = 4, 0.5
 
 
 class Desk:
@@ -35,7 +36,9 @@ class Desk:
 
     def __init__(self, study: Path, rater: str) -> None:
         self.study = Path(study)
-        items = self.confined_items()
+        self.items = items = load_items(self.study)
+        require_inside(self.study, self.study / "code" / "review.toml", *{item.run.events for item in items})
+        self._confine_logs()
         if not items:
             remedy = "The review needs rows of trial_type probe or self_caught in events.tsv."
             raise OfftaskError("The study has no probes or self-caught reports.", remedy, study)
@@ -52,17 +55,10 @@ class Desk:
         self._signal = lru_cache(maxsize=32)(self._open_signal)
         self._surroundings = lru_cache(maxsize=32)(Surroundings)
 
-    def confined_items(self) -> list[Item]:
-        """Return the items as they are on disk now, unless any would come from outside the study."""
-        items = load_items(self.study)
-        require_inside(self.study, self.study / "code" / "review.toml", *{item.run.events for item in items})
-        self._confine_logs()
-        return items
-
     def queue(self) -> dict[str, Any]:
         self._used_at = time.monotonic()
         state, rows = self.trail.state(), []
-        for item in self._items.values():
+        for item in self.items:
             decision = state.get(item.id, _UNDECIDED)
             answer = item.answer[:_QUEUE_ANSWER_LENGTH]
             rows.append(self._summary(item, decision) | {"answer": answer, "note": bool(decision.note)})
@@ -128,7 +124,7 @@ class Desk:
 
     def agreement(self) -> dict[str, Any]:
         self._confine_logs()
-        items = list(self._items.values())
+        items = self.items
         verdicts = settled(self.study, items)
         figures = [
             asdict(each)
@@ -155,17 +151,24 @@ class Desk:
 
     def look_for_artefacts(self) -> None:
         """Read every window once, and add what is found to the doubts. This is for a thread of its own."""
+        # These take a second to import, and a key must not wait for that behind the lock.
+        for module in ("..signal_view", "scipy.signal"):
+            self._wait_for_pause()
+            import_module(module, __package__)
         for run, items in self._runs.items():
             try:
                 for at in range(0, len(items), _SCAN_ITEMS):
-                    while time.monotonic() - self._used_at < _SCAN_PAUSE_S:
-                        time.sleep(0.1)
+                    self._wait_for_pause()
                     with self._reading:
                         self._signal(run)
                         self._artefacts.update(artefact_doubts(run, items[at : at + _SCAN_ITEMS]))
             except (OfftaskError, OSError):
                 self._unreadable += 1
             self._scanned += 1
+
+    def _wait_for_pause(self) -> None:
+        while time.monotonic() - self._used_at < _SCAN_PAUSE_S:
+            time.sleep(0.1)
 
     def _open_signal(self, run: Run) -> "SignalView":
         # MNE is slow to import, and the queue does not need it.
@@ -184,7 +187,8 @@ class Desk:
         return self._items[name]
 
     def _doubts(self, item: Item, decision: Decision) -> list[str]:
-        doubts = [doubt for doubt in item.doubts if doubt != TO_CODE or not decision.status]
+        uncoded = decision.status not in ("coded", "excluded")
+        doubts = [doubt for doubt in item.doubts if doubt != TO_CODE or uncoded]
         return [*doubts, self._artefacts[item.id]] if item.id in self._artefacts else doubts
 
     def _summary(self, item: Item, decision: Decision) -> dict[str, Any]:

@@ -82,21 +82,19 @@ def _add_sheet_routes(app: Flask, desk: Desk) -> None:
     def download(kind: str) -> Response:
         from ..sheets import export_sheet
 
-        desk.confined_items()
-        return send_file(io.BytesIO(export_sheet(study, rater, kind)), "application/octet-stream")
+        return send_file(io.BytesIO(export_sheet(study, rater, kind, desk.items)), "application/octet-stream")
 
     @app.post("/api/sheet/preview")
     def upload() -> dict[str, Any]:
         from ..sheets import preview_sheet
 
-        desk.confined_items()
         sheet = request.files["sheet"]
         ending = re.search(r"\.[A-Za-z]{1,5}\Z", sheet.filename or "")
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / f"sheet{ending[0] if ending else ''}"
             sheet.save(path)
             try:
-                preview = preview_sheet(study, rater, path)
+                preview = preview_sheet(study, rater, path, desk.items)
             except OfftaskError as error:
                 raise OfftaskError(error.cause, error.remedy, sheet.filename, error.place) from None
         previews.clear()

@@ -28,7 +28,7 @@ async function send(path, body) {
     options.headers["Content-Type"] = "application/json";
   }
   const response = await fetch(`/api/${path}`, options).catch(() => {
-    throw new Error("offtask does not answer. Start `offtask review` again, and open the new address.");
+    throw new Error("offtask does not answer. Start “offtask review” again, and open the new address.");
   });
   if (!response.ok) throw new Error(await response.text());
   return response;
@@ -86,6 +86,7 @@ async function press(key) {
     return;
   }
   if (picker.isOpen()) return picker.press(key);
+  say("");
   const name = key.length === 1 ? key.toLowerCase() : key;
   const binding = views[view].keys.find(([keys]) => keys.includes(name));
   if (binding) return binding[3](name);

@@ -8,10 +8,11 @@ const picker = (() => {
 
   // `choices` are {value, label}. With `words`, what is typed is the result. `done` gets the value.
   function open(title, { choices = [], words = false, text = "", search = false }, done) {
-    // Answers such as 1 to 7 are their own keys; any other short list is numbered.
-    const own = choices.every(({ value }) => /^\d$/.test(value));
-    const keyed = !words && !search && (own || choices.length <= 9);
-    choices = choices.map((choice, i) => ({ ...choice, key: own ? choice.value : String(i + 1) }));
+    // Answers such as 1 to 7 are their own keys. Other numbers are typed, so that 2 never picks "10".
+    const own = choices.every(({ value }) => /^\d?$/.test(value));
+    const numbers = choices.some(({ value }) => /^-?[\d.]+$/.test(value));
+    const keyed = !words && !search && (own || (choices.length <= 9 && !numbers));
+    choices = choices.map((choice, i) => ({ ...choice, key: own ? choice.value || "k" : String(i + 1) }));
     asked = { choices, words, keyed, done };
     $("picker-title").textContent = title;
     $("picker-help").textContent = words ? "Enter saves. Esc cancels."
@@ -38,7 +39,7 @@ const picker = (() => {
       "div",
       { className: i === at ? "chosen" : "", onclick: () => busy || inTurn(() => finish(choice.value)) },
       asked.keyed ? el("kbd", {}, choice.key) : null,
-      ` ${choice.label}`,
+      ` ${asked.keyed && choice.key === choice.value ? choice.label.slice(3) : choice.label}`,
     )));
     $("choices").children[at]?.scrollIntoView({ block: "nearest" });
   }
@@ -63,13 +64,19 @@ const picker = (() => {
 
   function press(key) {
     if (key === "Escape") return close();
-    if (key === "Enter") return asked.words ? finish($("typed").value.trim()) : shown[at] && finish(shown[at].value);
+    if (key === "Enter") {
+      if (asked.words) return finish($("typed").value.trim());
+      if (!shown[at]) throw new Error("Nothing is chosen.");
+      return finish(shown[at].value);
+    }
     if (key === "ArrowDown" || key === "ArrowUp") {
       at = clamp(at + (key === "ArrowDown" ? 1 : -1), shown.length);
       return draw();
     }
     if (asked.keyed) {
-      const choice = shown.find((each) => each.key === key);
+      const choice = shown.find((each) => each.key === key.toLowerCase());
+      // Otherwise the keys after a slip would decide this probe, and not the ones they were meant for.
+      if (!choice && key.length === 1) throw new Error(`“${key}” is not one of the choices.`);
       return choice && finish(choice.value);
     }
     // These keys were typed before the box had opened.

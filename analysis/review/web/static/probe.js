@@ -33,7 +33,7 @@ views.probe = (() => {
     const took = probe.response_time_s === null ? "" : `Answered after ${probe.response_time_s.toFixed(2)} s.`;
     const { length } = probe.choices;
     const scale = probe.is_text || !length ? "" : ` Options: ${length > 9 ? `${probe.choices[0].label} … ${probe.choices.at(-1).label}` : probe.choices.map((choice) => choice.label).join(" · ")}`;
-    $("asked").dataset.item = probe.id;
+    for (const id of ["asked", "trials-box"]) $(id).scrollTop = 0;
     $("asked").replaceChildren(...[
       el("h2", {}, `${probe.who} · ${probe.run} · ${clock(probe.onset_s)} `,
         el("span", { className: "quiet" }, `${at + 1} of ${ids.length}${probe.simulated ? " · simulated" : ""}`)),
@@ -108,6 +108,10 @@ views.probe = (() => {
     return load(probe.id);
   }
 
+  function scroll(key) {
+    for (const id of ["asked", "trials-box"]) $(id).scrollBy(0, key === "PageDown" ? 100 : -100);
+  }
+
   window.addEventListener("resize", () => view === "probe" && draw());
   return {
     open,
@@ -123,6 +127,7 @@ views.probe = (() => {
       [["ArrowRight"], "→", "Next", () => move(1)],
       [["+", "=", "-"], "+ −", "Zoom", zoom],
       [["ArrowDown", "ArrowUp"], "↓ ↑", "More channels", turn],
+      [["PageDown", "PageUp"], "PgDn PgUp", "Scroll", scroll],
     ],
   };
 })();
