@@ -2,22 +2,24 @@
 
 import threading
 import webbrowser
-from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from .analysis_commands import Events, Study
 
 app = typer.Typer()
 
 
 @app.command()
 def review(
-    study: Annotated[Path, typer.Argument(metavar="STUDY", help="The folder of a BIDS study.")],
+    study: Study,
     rater: Annotated[str, typer.Option(metavar="NAME", help="Your name. Use the same one every time.")],
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="The port on this computer; 0 for a free one.")
     ] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    events: Events = None,
 ) -> None:
     """Check, correct and code probe answers in a web page on this computer."""
     from ..analysis.review.web.server import serve
@@ -29,4 +31,4 @@ def review(
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
-    serve(study, rater, port, ready)
+    serve(study, rater, port, ready, events)

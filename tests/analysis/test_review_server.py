@@ -122,3 +122,15 @@ def test_artefacts_join_the_doubts(tmp_path):
     desk.look_for_artefacts()
     assert [row["doubts"] for row in desk.queue()["rows"]] == [[], [ARTEFACTS]]
     assert desk.queue()["scan"] == ""
+
+
+def test_another_labs_codes_need_their_event_map(tmp_path):
+    write_run(tmp_path, [{"onset": 9, "value": 128}, {"onset": 10, "value": 4}], noise(16))
+    with pytest.raises(OfftaskError, match="--events MAP"):
+        Desk(tmp_path, "anna")
+    lines = ["format = 1", 'column = "value"', 'codes = { 128 = "probe" }', "[answers]"]
+    lines += ['questions = ["wandering"]', "codes = { 2 = 1, 4 = 2 }", "within_s = 5"]
+    (tmp_path / "map.toml").write_text("\n".join(lines))
+    desk = Desk(tmp_path, "anna", tmp_path / "map.toml")
+    probe = desk.probe(desk.items[0].id)
+    assert (probe["question"], probe["answer_label"], probe["onset_s"]) == ("wandering", "2", 9)

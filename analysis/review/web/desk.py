@@ -34,13 +34,13 @@ _SCAN_ITEMS, _SCAN_PAUSE_S = 4, 0.5
 class Desk:
     """A study as one rater sees it. Only `agreement` reads other raters' logs, and nothing reads a model."""
 
-    def __init__(self, study: Path, rater: str) -> None:
+    def __init__(self, study: Path, rater: str, events: Path | None = None) -> None:
         self.study = Path(study)
-        self.items = items = load_items(self.study)
+        self.items = items = load_items(self.study, events)
         require_inside(self.study, self.study / "code" / "review.toml", *{item.run.events for item in items})
         self._confine_logs()
         if not items:
-            remedy = "The review needs rows of trial_type probe or self_caught in events.tsv."
+            remedy = "If its events have codes of their own, say what they mean with --events MAP."
             raise OfftaskError("The study has no probes or self-caught reports.", remedy, study)
         self.trail, self.config = Trail(study, rater, items), load_config(study)
         self._items = {item.id: item for item in items}

@@ -16,10 +16,12 @@ from .guards import HOST
 from .routes import LARGEST_UPLOAD, make_app
 
 
-def serve(study: Path, rater: str, port: int = 0, ready: Callable[[str], None] = print) -> None:
+def serve(
+    study: Path, rater: str, port: int = 0, ready: Callable[[str], None] = print, events: Path | None = None
+) -> None:
     """Serve one rater's desk until Ctrl+C. `ready` gets the address as soon as it can be opened."""
     with _listener(port) as listener:
-        desk = Desk(study, rater)
+        desk = Desk(study, rater, events)
         port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
         # A browser asks for all the page's files at once, which waitress would report as a backlog.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)

@@ -66,8 +66,8 @@ function drawTimeline(probe) {
   const { end_s, gaps, errors, items } = probe.timeline;
   const x = (s) => 24 + s / end_s * (width - 44);
   const bottom = height - 14;
-  for (const [start, end] of gaps) box(INK.gap, x(start), 0, Math.max(2, x(end) - x(start)), bottom);
   box("#b9d5f7", x(probe.window_s[0]), 0, Math.max(3, x(probe.onset_s) - x(probe.window_s[0])), bottom);
+  for (const [start, end] of gaps) box(INK.gap, x(start), 0, Math.max(2, x(end) - x(start)), bottom);
   box(INK.grid, x(0), bottom, x(end_s) - x(0), 1);
   for (const s of errors) box(INK.bad, x(s), bottom - 5, 1, 5);
   const step = tickStep(end_s, [10, 30, 60, 120, 300, 600, 1800]);
