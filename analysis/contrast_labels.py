@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.tables import find_column
-from .events import plain, read_events, trial_rows, window_rows
+from .events import WAS_TRIGGERED, barred_lines, plain, read_events, trial_rows, window_rows
 from .recipe import EpochSettings, Recipe
 from .recording import open_recording
 from .runs import Run
-from .trials import Labelled, run_columns, trial_table
+from .trials import Labelled, counted, run_columns, trial_table
 
 
 @dataclass(frozen=True)
@@ -59,16 +59,20 @@ def label_by_contrast(study: Path, participants: dict[str, list[Run]], recipe: R
         for run in [run for run in runs if run in used] or runs[:1]:
             tasks.setdefault("+".join(contrast.values) if contrast.by_task else run.task, []).append(run)
         for task, own in tasks.items():
+            barred = {run: barred_lines(events[run], recipe.labels.use_triggered) for run in own}
             parts = [
                 rows.assign(**run_columns(run), run_index=index)
                 for index, run in enumerate(own)
                 if run in used
-                for rows in _run_trials(run, events[run], contrast, recipe.epochs)
+                for rows in _run_trials(run, events[run].drop(list(barred[run])), contrast, recipe.epochs)
             ]
             trials = trial_table(parts).sort_values(["run_index", "onset"], kind="stable", ignore_index=True)
             trials["group"], unit = _groups(trials)
             trials["state"] = [contrast.states[label] for label in trials["label"]]
             rule = f"The classes are {' and '.join(contrast.states)} (positive), by '{contrast.column}'."
+            cells = (_cells(events[run].loc[list(barred[run])], contrast.column) for run in own)
+            if n_barred := sum(cell in contrast.labels for each in cells for cell in each):
+                rule += f" Left out, as {WAS_TRIGGERED}: {counted(n_barred, 'probe')}."
             labelled.append(Labelled(participant, task, own, contrast.states, unit, trials, rule=rule))
     return labelled
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from ..data_schema.event_map import EventMap
-from ..data_schema.events import COLUMNS, UNASSIGNED, plain
+from ..data_schema.events import COLUMNS, TRIGGERED, UNASSIGNED, plain
 from ..data_schema.tables import find_column, is_missing, numbers, read_table
 from .runs import Edit, Run
 
@@ -17,6 +17,7 @@ _NUMBERS = ("onset", "duration", "response_time", "scale_points")
 _TEXT = ("trial_type", "block", "trial", "condition", "question", "answer", "correct", UNASSIGNED)
 #: What the review did to a row, the answer before it, and why it is left out.
 REVIEW_COLUMNS = ("review_change", "review_original", "review_left_out")
+WAS_TRIGGERED = "triggered by the monitor"
 _TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
 
 
@@ -75,6 +76,13 @@ def review_of(row: Any) -> dict[str, str]:
     """Return the cells of probes.tsv that the review fills, for a row of events or None."""
     names = {"review": "review_change", "original_answer": "review_original", "left_out": "review_left_out"}
     return {ours: getattr(row, name, "") for ours, name in names.items()}
+
+
+def barred_lines(events: pd.DataFrame, use_triggered: bool) -> set[int]:
+    """Return the lines of the probes that give no label because a monitor triggered them."""
+    if use_triggered or "probe_reason" not in events:
+        return set()
+    return set(events.index[events["probe_reason"].map(plain) == TRIGGERED])
 
 
 def _mapped(table: pd.DataFrame, event_map: EventMap, path: Path) -> tuple[pd.DataFrame, list[str]]:

@@ -10,7 +10,16 @@ import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
 from .answers import STATES, choose_question, coded_rule, make_rule
-from .events import REVIEW_COLUMNS, plain, read_events, review_of, trial_rows, window_rows
+from .events import (
+    REVIEW_COLUMNS,
+    WAS_TRIGGERED,
+    barred_lines,
+    plain,
+    read_events,
+    review_of,
+    trial_rows,
+    window_rows,
+)
 from .recipe import Recipe
 from .runs import Run
 from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
@@ -18,7 +27,7 @@ from .unprobed_labels import label_lapses, label_miniblocks, lapses, miniblocks
 
 #: What came before one of these says nothing about the state at the next probe.
 BREAKS = (
-    *("probe", "practice_probe", "self_caught", "instructions", "practice", "rest", "cue"),
+    *("probe", "practice_probe", "self_caught", "instructions", "practice", "rest", "cue", "refocus"),
     *("block_start", "block_end", "run_start"),
 )
 #: Different questions further apart than this are separate interruptions, even with no trial between.
@@ -83,7 +92,9 @@ def _label_task(
     events: dict[Run, pd.DataFrame], question: str | None, codes: dict[str, dict[str, str]], recipe: Recipe
 ) -> Labelled:
     runs = list(events)
-    rows = pd.concat(table[table["kind"] == "probe"] for table in events.values())
+    barred = {run: barred_lines(table, recipe.labels.use_triggered) for run, table in events.items()}
+    # Nor may triggered answers move a median split.
+    rows = pd.concat(t[(t["kind"] == "probe") & ~t.index.isin(barred[run])] for run, t in events.items())
     rows = rows[rows["question"].map(plain) == question]
     rule = None
     by_codes = question in codes and not recipe.labels.on_task and rows["scale_points"].isna().all()
@@ -105,7 +116,9 @@ def _label_task(
                 **review_of(row),
             }
             probes.append(probe)
-            if row is None or rule is None:
+            if probe["line"] in barred[run]:
+                probe["left_out"] = WAS_TRIGGERED
+            elif row is None or rule is None:
                 probe["left_out"] = "other questions were asked"
             elif probe["left_out"]:
                 continue

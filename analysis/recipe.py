@@ -33,6 +33,8 @@ class LabelSettings(Settings):
     scale_points: int | None = Field(default=None, ge=2)
     on_task: tuple[str, ...] = ()
     wandering: tuple[str, ...] = ()
+    #: Whether to use probes that a monitor triggered. A model chose their moments, which biases any score.
+    use_triggered: bool = False
 
     @field_validator("on_task", "wandering", mode="before")
     @classmethod

@@ -14,7 +14,7 @@ from .trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
 #: Counting stops at one of these, and resumes when it is over or at the next `counting` event.
 _INTERRUPTIONS = (
     *("probe", "practice_probe", "self_caught", "instructions", "practice", "rest", "cue", "pause"),
-    *("block_start", "block_end", "run_start"),
+    *("block_start", "block_end", "run_start", "refocus"),
 )
 _MINIBLOCKS = {"fa": 0, "fp": 1, "at": 1}
 

@@ -13,6 +13,9 @@ TRIAL_TYPES = {
     "probe": "A question appeared; the row holds its answer",
     "self_caught": "The participant reported a lapse",
     "cue": "The instruction for a miniblock appeared",
+    "refocus": "The monitor triggered a cue to refocus",
+    "monitor_lost": "The monitor's estimates were found missing; nothing is triggered from here on",
+    "monitor_back": "The monitor's estimates arrive again",
     "miniblock": "A stretch in which the participant follows the last cue",
     "counting": "A stretch of counting breaths",
     "selection": "A cue that the participant chose beforehand",
@@ -39,6 +42,9 @@ HED_TAGS = {
     "probe": f"{_SHOWN}, Instructional, Label/Thought-probe",
     "self_caught": "Agent-action, Participant-response, Label/Self-caught-lapse",
     "cue": f"{_SHOWN}, Cue",
+    "refocus": f"{_SHOWN}, Cue, Label/Refocus",
+    "monitor_lost": "Experiment-control, Label/Monitor-lost",
+    "monitor_back": "Experiment-control, Label/Monitor-back",
     "miniblock": "Experiment-structure, Time-block, Label/Miniblock",
     "counting": "Agent-action, Count, Breathe",
     "selection": "Experiment-procedure, Label/Chosen-cue",
@@ -60,6 +66,9 @@ HED_TAGS = {
 
 #: The column that says why an event map gave a question no answer.
 UNASSIGNED = "unassigned"
+
+#: The `probe_reason` of a probe that the monitor asked for.
+TRIGGERED = "triggered"
 
 #: Sidecar descriptions, in the order that columns take in events.tsv.
 COLUMNS: dict[str, dict[str, Any]] = {
@@ -83,6 +92,16 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "scale_points": {"Description": "Number of points or options that the question offered"},
     "scale_min": {"Description": "Lowest value of a slider"},
     "scale_max": {"Description": "Highest value of a slider"},
+    "probe_reason": {
+        "Description": "Why the question came, in a closed loop",
+        "Levels": {
+            "scheduled": "the task's own plan",
+            "random": "a control probe at a time drawn beforehand",
+            TRIGGERED: "the monitor's probability reached the threshold",
+            "self_caught": "the participant reported a lapse",
+        },
+    },
+    "monitor_probability": {"Description": "The monitor's probability of wandering at the interruption"},
     "planned_onset": {"Description": "When the schedule meant the screen to appear", "Units": "s"},
     "dropped_frames": {"Description": "Screen refreshes missed during the trial; n/a without vertical sync"},
     "run_task": {"Description": "Label of the task that starts here"},

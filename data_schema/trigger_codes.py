@@ -21,6 +21,7 @@ SCREEN_CODES = {
     "counting": 7,
     "probe": 8,
     "practice_probe": 9,
+    "refocus": 10,
     "stimulus": 20,
     "practice": 40,
     "cue": 60,

@@ -43,6 +43,10 @@ class SimulatedParticipant:
         level = {True: 0.9, False: -0.9, None: 0.0}[wander]
         self.wandering.steer(time_s, to=level, strength=0.8, pull=level)
 
+    def refocus(self, time_s: float) -> None:
+        """Heed a cue to come back to the task."""
+        self.wandering.steer(time_s, to=-1.0, strength=0.7)
+
     def notice_lapse(self, start_s: float, end_s: float) -> float | None:
         """Focus at `start_s`, and return when a lapse is noticed, if that is before `end_s`."""
         self.wandering.steer(start_s, to=-1.8, pull=0.8)

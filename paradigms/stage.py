@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Container, Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..data_schema.markers import UPDATE, Marker, MarkerSink
 from ..protocols.model import Protocol
@@ -15,7 +15,12 @@ from .paradigm import Trial
 from .participant import SimulatedParticipant
 from .screens import BLANK, PAGE_WIDTH, Item, Screen, Text, fixation_cross, page
 
+if TYPE_CHECKING:
+    from .closed_loop import Loop
+
 _CONFIRM_WITHIN_S = 3.0
+#: A wait that can be cut short checks at least this often.
+_CHECK_EVERY_S = 0.5
 #: A pause waits for the end of a screen that has less than this to go, so that it spoils no trial.
 _PAUSE_AT_ONCE_S = 5.0
 
@@ -55,6 +60,8 @@ class Stage:
         self._pause_wanted = False
         #: The time spent in pauses so far.
         self.paused_s = 0.0
+        #: Set while a task with a closed loop runs.
+        self.loop: Loop | None = None
 
     def words(self, text: str, **values: Any) -> str:
         """Return a protocol's text with its placeholders filled."""
@@ -100,20 +107,28 @@ class Stage:
         """Set the keys that the simulated participant is about to press."""
         self._scripted = deque(keys)
 
-    def keys(self, names: Container[str], since_s: float, typing: bool = False) -> Iterator[Key]:
-        """Yield the named keys pressed from `since_s` on, until the next screen is due."""
+    def keys(
+        self,
+        names: Container[str],
+        since_s: float,
+        typing: bool = False,
+        until: Callable[[], bool] | None = None,
+    ) -> Iterator[Key]:
+        """Yield the named keys pressed from `since_s` on, until the next screen is due or `until` holds."""
         while True:
             self._poll(typing)
             while self._pending:
                 key = self._pending.popleft()
                 if key.name in names and key.time_s >= since_s:
                     yield key
-            if self.pacer.is_due():
+            if self.pacer.is_due() or (until and until()):
                 return
             due_s = math.inf if self.pacer.due_s is None else self.pacer.due_s
             if due_s - self.display.now() > _PAUSE_AT_ONCE_S:
                 self.pause_if_wanted()
                 due_s = math.inf if self.pacer.due_s is None else self.pacer.due_s
+            if until:
+                due_s = min(due_s, self.display.now() + _CHECK_EVERY_S)
             self.pacer.pass_time(min(due_s, self._scripted[0].time_s if self._scripted else math.inf))
 
     def hold(self, screen: Screen, duration_s: float) -> None:

@@ -114,6 +114,27 @@ class Wording(Settings):
     paused: str = "Paused. Press {pause} to go on."
 
 
+class ClosedLoop(Settings):
+    """The `[tasks.NAME.closed_loop]` table: when the monitor may interrupt the task."""
+
+    action: Literal["probe", "cue"] = "probe"
+    threshold: float = Field(default=0.7, gt=0, lt=1)
+    min_gap_s: Seconds = 15.0
+    control: Literal["random", "scheduled"] = "random"
+    random_gap_s: SecondsRange = (45.0, 90.0)
+    stale_s: Seconds = 3.0
+    cue_text: str = "Gently bring your attention back to the task."
+    cue_s: Seconds = 2.0
+
+    @model_validator(mode="after")
+    def _leaves_room(self) -> Self:
+        if self.control == "random" and self.random_gap_s[0] < self.min_gap_s:
+            raise ValueError("`random_gap_s` cannot start below `min_gap_s`.")
+        if self.control == "random" and self.random_gap_s[1] <= 2 * self.min_gap_s:
+            raise ValueError("Let `random_gap_s` reach above twice `min_gap_s`, or no trigger fits in.")
+        return self
+
+
 class Task(Settings):
     """What every `[tasks.NAME]` table holds. NAME is the task's label in BIDS."""
 
@@ -126,6 +147,13 @@ class Task(Settings):
     rest_before_s: float = Field(0.0, ge=0)
     rest_after_s: float = Field(0.0, ge=0)
     probes: Texts = ()
+    closed_loop: ClosedLoop | None = None
+
+    @model_validator(mode="after")
+    def _has_control_probes(self) -> Self:
+        if self.closed_loop and not self.probes:
+            raise ValueError("A closed loop needs questions for its control probes. Name them in `probes`.")
+        return self
 
     def _questions(self) -> set[str]:
         """Return every question that the task can ask, from all its settings called `…probes`."""

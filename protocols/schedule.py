@@ -9,6 +9,7 @@ from typing import Any
 
 from ..data_schema.errors import OfftaskError
 from ..data_schema.study import bids_label, label_identity
+from .control_probes import with_control_probes
 from .model import Protocol, Task
 from .steps import PROBE, Draw, Step
 
@@ -109,13 +110,16 @@ def _part(protocol: Protocol, label: str, seed: str, session: int, first_block: 
         return task.plan(Draw(Random(f"{seed}/{session}/{purpose}"), Random(seed), session))
 
     practice = _practice(task, plan("practice")) if task.practice_trials else []
+    blocks = plan("blocks")
+    if task.closed_loop:
+        blocks = with_control_probes(label, blocks, task.closed_loop, Random(f"{seed}/{session}/control"))
     return Part(
         task=label,
         practice=_numbered(protocol, task, practice, "practice_probe"),
         rest_before=_rest(task.rest_before_s),
         blocks={
             number: _numbered(protocol, task, steps, "probe")
-            for number, steps in enumerate(plan("blocks"), first_block)
+            for number, steps in enumerate(blocks, first_block)
         },
         rest_after=_rest(task.rest_after_s),
     )

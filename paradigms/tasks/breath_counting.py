@@ -36,8 +36,9 @@ class BreathCounting(Paradigm):
         return [list(self._block(draw.rng)) for _ in range(self.blocks)]
 
     def _block(self, rng: Random) -> Iterator[Step]:
-        left_s = self.block_s
-        while self.probes and (gap_s := round(rng.uniform(*self.probe_gap_s), 3)) <= left_s:
+        left_s, loop = self.block_s, self.closed_loop
+        gaps_s = loop.random_gap_s if loop and loop.control == "random" else self.probe_gap_s
+        while self.probes and (gap_s := round(rng.uniform(*gaps_s), 3)) <= left_s:
             yield from (Step("counting", gap_s), PROBE)
             left_s = round(left_s - gap_s, 6)
         if left_s:
@@ -50,8 +51,14 @@ class BreathCounting(Paradigm):
         return [stage.page(self.resume_text)]
 
     def _present(self, stage: Stage, step: Step) -> None:
-        """Count for the step's length. The time spent on questions is part of it; a pause is not."""
-        end_s = None
+        """Count for the step's length. A lapse's questions are part of it; a pause or trigger is not."""
+        end_s, loop, triggered = 0.0, stage.loop, False
+
+        def is_triggered() -> bool:
+            nonlocal triggered
+            triggered = loop is not None and loop.is_due(end_s + stage.paused_s - stage.display.now())
+            return triggered
+
         while True:
             counting = stage.show_marked(stage.cross, "counting", trial=step.trial)
             end_s = end_s or counting.time_s - stage.paused_s + step.duration_s
@@ -60,16 +67,28 @@ class BreathCounting(Paradigm):
             if stage.participant:
                 noticed_s = stage.participant.notice_lapse(counting.time_s, counting.time_s + left_s)
                 stage.script([Key(self.lapse_key, noticed_s)] if noticed_s else [])
-            press = next(stage.keys([self.lapse_key], counting.time_s + _DOUBLE_PRESS_S), None)
+            triggered, until = False, is_triggered if loop else None
+            press = next(stage.keys([self.lapse_key], counting.time_s + _DOUBLE_PRESS_S, until=until), None)
             stage.update(
                 counting, duration=(press.time_s if press else stage.display.now()) - counting.time_s
             )
+            if loop and triggered:
+                left_s = end_s + stage.paused_s - stage.display.now()
+                stage.pacer.release()
+                loop.interrupt()
+                end_s = stage.display.now() - stage.paused_s + left_s
+                continue
             if not press:
                 return
             stage.mark("self_caught", press.time_s, trial=step.trial, key=press.name)
             stage.pacer.release()
-            for name in self.lapse_probes:
-                ask(stage, name)
+            if loop:
+                loop.ask(self.lapse_probes, "self_caught")
+            else:
+                for name in self.lapse_probes:
+                    ask(stage, name)
             if stage.display.now() - stage.paused_s >= end_s:
                 return
             stage.show_page(self.resume_text)
+            if loop:
+                loop.resume()

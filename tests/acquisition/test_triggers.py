@@ -70,7 +70,7 @@ def box(tmp_path):
 def test_codes_are_distinct_bytes_that_never_change():
     markers = [screen(kind, None) for kind in (*SCREEN_CODES, *END_CODES, "own")]
     markers += [screen(kind, condition) for kind in BY_CONDITION for condition in CONDITION_STEPS]
-    expected = [*range(1, 10), *(base + step for base in (20, 40, 60, 80) for step in range(13))]
+    expected = [*range(1, 11), *(base + step for base in (20, 40, 60, 80) for step in range(13))]
     assert sorted(map(trigger_code, markers)) == expected
     assert [trigger_code(screen(*each)) for each in [("stimulus", "nogo"), ("miniblock", "AT")]] == [22, 87]
     for kind in (UPDATE, TEST, "response", "self_caught", "selection", "run_start", "block_end", "BAD_pause"):

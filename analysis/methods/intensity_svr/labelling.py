@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....data_schema.errors import OfftaskError
-from ...events import plain, read_events, review_of, window_rows
+from ...events import WAS_TRIGGERED, barred_lines, plain, read_events, review_of, window_rows
 from ...probe_labels import BREAKS, interruptions, no_question
 from ...runs import Run
 from ...trials import PROBE_COLUMNS, Labelled, run_columns, trial_table
@@ -51,11 +51,14 @@ def _task(events: dict[Run, pd.DataFrame], question: str, recipe: MethodRecipe) 
     probes: list[dict[str, Any]] = []
     parts = []
     for index, (run, table) in enumerate(events.items()):
+        barred = barred_lines(table, recipe.labels.use_triggered)
         for asked in interruptions(table):
             row = next((row for row in asked if plain(row.question) == question), None)
             probe = run_columns(run) | {"line": (row or asked[0]).Index, "onset": asked[0].onset}
             probe |= {"question": question, "answer": plain(row.answer) if row else "", "n_trials": 0}
             probe |= review_of(row)
+            if probe["line"] in barred:
+                probe["left_out"] = WAS_TRIGGERED
             probes.append(probe)
             starts_s = _epoch_starts(table, asked[0].onset, recipe)
             probe["left_out"] = probe["left_out"] or _unusable(row, table, recipe)
