@@ -37,7 +37,7 @@ def checked_name(study: Path, rater: str) -> str:
     if name in known:
         return name
     if not re.fullmatch(r"[^\W_]([\w -]{0,38}\w)?", name) or _RESERVED.fullmatch(name):
-        remedy = "Use up to 40 letters, digits, spaces, - and _, such as 'anna' or 'rater-2'."
+        remedy = "Use up to 40 letters, digits, spaces, - and _, such as 'rater-2'."
         raise OfftaskError(f"{rater!r} cannot be a rater's name.", remedy)
     for other in known:
         if other.casefold() == name.casefold():

@@ -22,8 +22,8 @@ def files(folder):
 def test_recipes_use_the_settled_labels(tmp_path, recipe):
     write_run(tmp_path, probe_events())
     raw = files(tmp_path / "sub-01")
-    decide(tmp_path, "anna", (0, "correct", "7"), (1, "exclude", "asleep"), (2, "confirm"), (3, "confirm"))
-    decide(tmp_path, "ben", (2, "correct", "6"), (3, "confirm"))
+    decide(tmp_path, "ra1", (0, "correct", "7"), (1, "exclude", "asleep"), (2, "confirm"), (3, "confirm"))
+    decide(tmp_path, "ra2", (2, "correct", "6"), (3, "confirm"))
     settings = {"labels.question": "focus"} | ({"sections.min_epochs": 2} if "svr" in recipe else {})
     labels = label(tmp_path, recipe, settings=settings)
     assert labels.probes[["answer", "state", "left_out", "review", "original_answer"]][
@@ -42,7 +42,7 @@ def test_recipes_use_the_settled_labels(tmp_path, recipe):
 def test_no_review_goes_beside_the_reviewed_labels(tmp_path):
     write_run(tmp_path, probe_events())
     before = (label(tmp_path).folder / "labels.tsv").read_text()
-    decide(tmp_path, "anna", (0, "correct", "7"))
+    decide(tmp_path, "ra1", (0, "correct", "7"))
     assert "changed 1 label (1 corrected)" in CliRunner().invoke(app, ["label", str(tmp_path)]).output
     assert "review was ignored" in CliRunner().invoke(app, ["label", str(tmp_path), "--no-review"]).output
     assert (tmp_path / "derivatives/offtask-labels-default-no-review/labels.tsv").read_text() == before
@@ -51,7 +51,7 @@ def test_no_review_goes_beside_the_reviewed_labels(tmp_path):
 
 def test_coded_text_gives_labels(tmp_path):
     write_run(tmp_path, probe_events(["the digits", "my lunch", "hm", "task"], question="what"))
-    decide(tmp_path, "anna", (0, "code", "Task"), (1, "code", "personal"), (2, "code", "unclear"))
+    decide(tmp_path, "ra1", (0, "code", "Task"), (1, "code", "personal"), (2, "code", "unclear"))
     probes = label(tmp_path).probes
     assert list(probes["state"]) == ["on_task", "wandering", "", ""]
     assert list(probes["left_out"][2:]) == ["category belongs to neither state", "free text is not coded"]
@@ -61,7 +61,7 @@ def test_coded_text_gives_labels(tmp_path):
 def test_an_excluded_lapse_gives_no_episode(tmp_path, recipe):
     kinds = ("counting", "self_caught") * 2
     write_run(tmp_path, [{"onset": 50 * at, "trial_type": kind} for at, kind in enumerate(kinds)])
-    decide(tmp_path, "anna", (0, "exclude", "wrong key"), (1, "confirm"))
+    decide(tmp_path, "ra1", (0, "exclude", "wrong key"), (1, "confirm"))
     labels = label(tmp_path, recipe)
     assert list(labels.probes["left_out"]) == ["excluded in review, wrong key", ""]
     assert labels.trials["onset"].min() > 100
@@ -70,12 +70,12 @@ def test_an_excluded_lapse_gives_no_episode(tmp_path, recipe):
 def test_orphans_are_counted(tmp_path):
     for subject in ("01", "02", "03"):
         write_run(tmp_path, probe_events(), subject=subject)
-    decide(tmp_path, "anna", (0, "correct", "7"), (20, "confirm"), (40, "confirm"))
+    decide(tmp_path, "ra1", (0, "correct", "7"), (20, "confirm"), (40, "confirm"))
     write_run(tmp_path, probe_events([3, 5, 3]))
     for path in files(tmp_path / "sub-02"):
         path.unlink()
     labels = label(tmp_path)
-    assert "2 decisions by anna" in labels.notes[0] and labels.review == "The review changed no label."
+    assert "2 decisions by ra1" in labels.notes[0] and labels.review == "The review changed no label."
 
 
 def test_a_decision_redoes_just_what_it_affects(tmp_path, monkeypatch):
@@ -87,7 +87,7 @@ def test_a_decision_redoes_just_what_it_affects(tmp_path, monkeypatch):
         write_run(study, probe_events(), with_alpha(noise(162, seed=seed)), subject=subject)
 
     def after(*changes):
-        decide(study, "anna", *changes)
+        decide(study, "ra1", *changes)
         results = analyze(study, settings={"evaluation.permutations": 19})
         return results, (results.computed["participant"], results.computed["cleaning"])
 
@@ -108,7 +108,7 @@ def test_a_decision_redoes_just_what_it_affects(tmp_path, monkeypatch):
 def test_results_never_go_into_the_review(tmp_path, reviewed):
     write_run(tmp_path, probe_events())
     if reviewed:
-        decide(tmp_path, "anna", (0, "confirm"))
+        decide(tmp_path, "ra1", (0, "confirm"))
     review, before = tmp_path / "derivatives/offtask-review", files(tmp_path)
     named = [{"settings": {"name": name}} for name in ("review", "Review")]
     for where in [{"out": review}, {"out": review / "a"}, {"out": review / "../offtask-review"}, *named]:
@@ -126,5 +126,5 @@ def test_questions_that_share_a_mapped_row_are_told_apart(tmp_path):
     )
     items = load_items(tmp_path, events)
     changes = [Change(items[0], "correct", "6"), Change(items[3], "exclude", "asleep")]
-    Trail(tmp_path, "anna", items).record(changes)
+    Trail(tmp_path, "ra1", items).record(changes)
     assert list(label(tmp_path, events=events).probes["answer"]) == ["6", "7"]

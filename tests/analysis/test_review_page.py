@@ -46,29 +46,29 @@ def analysed_states(study):
 
 def test_two_raters_disagree_and_settle(study, browser):
     assert analysed_states(study) == ["on_task", "wandering", "on_task", "wandering"]
-    with review_server(study, "anna") as (_, anna), review_server(study, "ben") as (_, ben):
-        browser.visit(anna)
+    with review_server(study, "ra1") as (_, ra1), review_server(study, "ra2") as (_, ra2):
+        browser.visit(ra1)
         assert MARKUP in browser.text("#rows .chosen")
         browser.press(ENTER)
         assert browser.text(".answer") == MARKUP
         assert "100 µV a row" in browser.text("#signal-note")
         # One burst: code, correct, note, mark a channel, confirm, exclude by mistake, undo, confirm twice.
         browser.press("c4", "c7", "nsaid q, x & c", ENTER, "bo1", ENTER, ENTER, "x1", "u", ENTER, ENTER)
-        assert decisions(study, "anna") == ["7", "7", "2", "6", "daydream"]
+        assert decisions(study, "ra1") == ["7", "7", "2", "6", "daydream"]
         browser.press(LEFT, LEFT)
         assert "Your note: said q, x & c" in browser.text("#asked")
         assert "Bad channels in this run: O1" in browser.text("#asked")
         browser.press(LEFT, ENTER)
         browser.press(LEFT, "c9", ENTER, "c3")
         assert "not one of the choices" in browser.text("#alarm")
-        assert decisions(study, "anna")[0] == "7"
+        assert decisions(study, "ra1")[0] == "7"
 
-        browser.visit(ben)
+        browser.visit(ra2)
         assert browser.text("#progress") == "0 of 5"
         browser.press(ENTER, "c4", RIGHT)
-        assert not any(word in browser.page_source for word in ("anna", "said q", "Bad channels"))
+        assert not any(word in browser.page_source for word in ("ra1", "said q", "Bad channels"))
         browser.press(LEFT, ENTER, ENTER, ENTER, "x3", "a")
-        assert decisions(study, "ben") == ["1", "7", "2", "excluded", "daydream"]
+        assert decisions(study, "ra2") == ["1", "7", "2", "excluded", "daydream"]
         assert browser.text("#disputes-title").endswith("left out of analysis: 2.")
         # Half are the same, and chance gives 3/16.
         assert f"50%\t{(1 / 2 - 3 / 16) / (1 - 3 / 16):.2f}" in browser.text("#figures")
@@ -84,7 +84,7 @@ def test_a_sheet_goes_out_and_back_and_a_killed_server_loses_nothing(study, brow
     browser.execute_cdp_cmd(
         "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
     )
-    with review_server(study, "anna") as (server, url):
+    with review_server(study, "ra1") as (server, url):
         browser.visit(url)
         browser.press("s", "c")
         sheet, deadline = tmp_path / "review.csv", time.monotonic() + 30
@@ -97,7 +97,7 @@ def test_a_sheet_goes_out_and_back_and_a_killed_server_loses_nothing(study, brow
             browser.find_element("id", "upload").send_keys(str(sheet))
             browser.wait()
             assert expected in browser.text("#preview")
-            assert decisions(study, "anna") == [None] * 5
+            assert decisions(study, "ra1") == [None] * 5
             browser.press("y")
 
         browser.press("q", "o", ENTER, "c5")
@@ -108,10 +108,10 @@ def test_a_sheet_goes_out_and_back_and_a_killed_server_loses_nothing(study, brow
         assert browser.text("#alarm-title") == "NOT SAVED"
         assert browser.text("#said") == ""
 
-    with Trail(study, "anna").path.open("a") as log:
+    with Trail(study, "ra1").path.open("a") as log:
         log.write(json.dumps({"format": 1, "id": "cut short"})[:-4])
-    with review_server(study, "anna") as (_, url):
+    with review_server(study, "ra1") as (_, url):
         browser.visit(url)
         assert browser.text("#progress") == "2 of 5"
         assert "cut short" in browser.text("#scan")
-    assert decisions(study, "anna") == ["5", None, None, "3", None]
+    assert decisions(study, "ra1") == ["5", None, None, "3", None]

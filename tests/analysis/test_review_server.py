@@ -27,7 +27,7 @@ def make_study(folder, signal=None):
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     study = make_study(tmp_path_factory.mktemp("study"))
-    with review_server(study, "anna") as (process, url):
+    with review_server(study, "ra1") as (process, url):
         address = urlsplit(url)
 
         def ask(path, body=None, **headers):
@@ -87,9 +87,9 @@ def test_a_link_out_of_the_study_is_not_followed(tmp_path, ending):
     file.symlink_to(file.rename(tmp_path / file.name))
     if ending == "events.tsv":
         with pytest.raises(OfftaskError, match="outside the study"):
-            Desk(study, "anna")
+            Desk(study, "ra1")
     else:
-        desk = Desk(study, "anna")
+        desk = Desk(study, "ra1")
         signal = desk.probe(desk.queue()["rows"][0]["id"])["signal"]
         assert list(signal) == ["problem"]
         assert "outside the study" in signal["problem"]
@@ -100,7 +100,7 @@ def test_a_port_in_use_is_explained(tmp_path):
         socket.create_server(("127.0.0.1", 0)) as taken,
         pytest.raises(OfftaskError, match="Leave out --port"),
     ):
-        serve(tmp_path, "anna", taken.getsockname()[1])
+        serve(tmp_path, "ra1", taken.getsockname()[1])
 
 
 def test_a_spike_of_one_sample_is_drawn_at_its_time_and_size(tmp_path):
@@ -117,7 +117,7 @@ def test_a_spike_of_one_sample_is_drawn_at_its_time_and_size(tmp_path):
 def test_artefacts_join_the_doubts(tmp_path):
     signal = noise(16)
     signal[:, 8 * 128 :] *= 100
-    desk = Desk(make_study(tmp_path, signal), "anna")
+    desk = Desk(make_study(tmp_path, signal), "ra1")
     assert "Still looking" in desk.queue()["scan"]
     desk.look_for_artefacts()
     assert [row["doubts"] for row in desk.queue()["rows"]] == [[], [ARTEFACTS]]
@@ -127,10 +127,10 @@ def test_artefacts_join_the_doubts(tmp_path):
 def test_another_labs_codes_need_their_event_map(tmp_path):
     write_run(tmp_path, [{"onset": 9, "value": 128}, {"onset": 10, "value": 4}], noise(16))
     with pytest.raises(OfftaskError, match="--events MAP"):
-        Desk(tmp_path, "anna")
+        Desk(tmp_path, "ra1")
     lines = ["format = 1", 'column = "value"', 'codes = { 128 = "probe" }', "[answers]"]
     lines += ['questions = ["wandering"]', "codes = { 2 = 1, 4 = 2 }", "within_s = 5"]
     (tmp_path / "map.toml").write_text("\n".join(lines))
-    desk = Desk(tmp_path, "anna", tmp_path / "map.toml")
+    desk = Desk(tmp_path, "ra1", tmp_path / "map.toml")
     probe = desk.probe(desk.items[0].id)
     assert (probe["question"], probe["answer_label"], probe["onset_s"]) == ("wandering", "2", 9)

@@ -70,15 +70,15 @@ def test_the_quick_reader_equals_the_general_one(tmp_path, saved):
 
 
 def test_the_log_grows_and_keeps_who_when_and_before(tmp_path, items):
-    trail, item = Trail(tmp_path, "anna"), items[0]
+    trail, item = Trail(tmp_path, "ra1"), items[0]
     trail.record([Change(item, "correct", "6.0"), Change(item, "note", "said so")])
     first = trail.path.read_bytes()
     trail.record([Change(item, "exclude", "Asleep")])
     assert trail.state() == {item.id: Decision("excluded", "", "asleep", "said so")}
     assert trail.undo() == item.id
-    assert Trail(tmp_path, "anna").state() == {item.id: Decision("corrected", "6", "", "said so")}
+    assert Trail(tmp_path, "ra1").state() == {item.id: Decision("corrected", "6", "", "said so")}
     assert [each.before for each in trail.history(item.id)] == ["1", "", "corrected 6", "excluded asleep"]
-    assert all(each.rater == "anna" and each.time.endswith("+00:00") for each in trail.history(item.id))
+    assert all(each.rater == "ra1" and each.time.endswith("+00:00") for each in trail.history(item.id))
     assert (trail.undo(), trail.undo(), trail.state()) == (item.id, None, {})
     assert trail.path.read_bytes().startswith(first)
 
@@ -86,29 +86,29 @@ def test_the_log_grows_and_keeps_who_when_and_before(tmp_path, items):
 @pytest.mark.parametrize("bad", [("correct", "8"), ("exclude", " "), ("code", "task"), ("settle", "1")])
 def test_one_bad_change_stops_all(tmp_path, items, bad):
     with pytest.raises(OfftaskError):
-        Trail(tmp_path, "anna").record([Change(items[0], "confirm"), Change(items[1], *bad)])
+        Trail(tmp_path, "ra1").record([Change(items[0], "confirm"), Change(items[1], *bad)])
     assert not (tmp_path / "derivatives").exists()
 
 
 def test_a_line_torn_anywhere_counts_not_at_all_and_spoils_nothing(tmp_path, items):
-    trail = Trail(tmp_path, "anna", items)
+    trail = Trail(tmp_path, "ra1", items)
     trail.record([Change(items[0], "confirm")])
     size = trail.path.stat().st_size
     trail.record([Change(items[1], "confirm"), Change(items[2], "note", "é")])
     whole = trail.path.read_bytes()
     for torn in [*(whole[:cut] for cut in range(size + 1, len(whole) - 1, 53)), whole[:size] + bytes(9)]:
         trail.path.write_bytes(torn)
-        Trail(tmp_path, "anna", items).record([Change(items[3], "confirm")])
+        Trail(tmp_path, "ra1", items).record([Change(items[3], "confirm")])
         assert set(trail.state()) == {items[0].id, items[3].id}
         assert trail.torn_lines() == [2]
 
 
 def test_a_newer_log_is_refused(tmp_path, items):
-    trail = Trail(tmp_path, "anna")
+    trail = Trail(tmp_path, "ra1")
     trail.record([Change(items[0], "confirm")])
     trail.path.write_text(json.dumps(json.loads(trail.path.read_text()) | {"format": 2}))
     with pytest.raises(OfftaskError, match=r"line 1.*Upgrade"):
-        Trail(tmp_path, "anna")
+        Trail(tmp_path, "ra1")
 
 
 def test_rater_names(tmp_path, items):
@@ -125,7 +125,7 @@ def test_rater_names(tmp_path, items):
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_two_processes_of_one_rater(tmp_path, items):
     def write(name):
-        trail = Trail(tmp_path, "anna", items)
+        trail = Trail(tmp_path, "ra1", items)
         for count in range(15):
             trail.record([Change(items[0], "note", f"{name}{count}")])
 
@@ -133,7 +133,7 @@ def test_two_processes_of_one_rater(tmp_path, items):
     for step in ("start", "join"):
         for writer in writers:
             getattr(writer, step)()
-    history = Trail(tmp_path, "anna").history(items[0].id)
+    history = Trail(tmp_path, "ra1").history(items[0].id)
     assert len(history) == 30
     assert [each.before for each in history[1:]] == [each.value for each in history[:-1]]
 
@@ -141,9 +141,9 @@ def test_two_processes_of_one_rater(tmp_path, items):
 def reattached(study, before, after):
     """Note each probe's number, replace the events, and return the notes in order and the orphans' count."""
     write_run(study, before)
-    Trail(study, "anna").record([Change(item, "note", str(at)) for at, item in enumerate(load_items(study))])
+    Trail(study, "ra1").record([Change(item, "note", str(at)) for at, item in enumerate(load_items(study))])
     write_run(study, after)
-    trail = Trail(study, "anna")
+    trail = Trail(study, "ra1")
     notes = [trail.state().get(item.id, Decision()).note or "-" for item in load_items(study)]
     return "".join(notes), len(trail.orphans())
 
@@ -170,24 +170,24 @@ def test_a_decision_follows_its_probe_or_is_an_orphan(tmp_path, before, after, e
 
 
 def test_settling_goes_stale_when_a_rater_changes_their_mind(tmp_path, items):
-    anna, ben, cleo = (Trail(tmp_path, name, items) for name in ("anna", "ben", "cleo"))
+    ra1, ra2, cleo = (Trail(tmp_path, name, items) for name in ("ra1", "ra2", "ra3"))
 
     def after(trail, *change):
         trail.record([Change(items[0], *change)])
         verdict = settled(tmp_path, items)[items[0].id]
         return verdict.status, verdict.value, verdict.stale
 
-    assert after(anna, "confirm") == ("single", "1", False)
-    assert ben.state() == {} and ben.history(items[0].id) == []
-    assert after(ben, "correct", "1") == ("agreed", "1", False)
-    assert after(ben, "correct", "6") == ("unsettled", "", False)
-    assert after(anna, "settle", "6") == after(ben, "note", "fine") == ("settled", "6", False)
+    assert after(ra1, "confirm") == ("single", "1", False)
+    assert ra2.state() == {} and ra2.history(items[0].id) == []
+    assert after(ra2, "correct", "1") == ("agreed", "1", False)
+    assert after(ra2, "correct", "6") == ("unsettled", "", False)
+    assert after(ra1, "settle", "6") == after(ra2, "note", "fine") == ("settled", "6", False)
     assert after(cleo, "correct", "6") == ("settled", "6", False)
-    assert after(ben, "exclude", "asleep") == ("unsettled", "", True)
-    assert after(ben, "settle", "excluded") == ("settled", "excluded", False)
+    assert after(ra2, "exclude", "asleep") == ("unsettled", "", True)
+    assert after(ra2, "settle", "excluded") == ("settled", "excluded", False)
     [figures] = agreement(items, settled(tmp_path, items))
     assert (figures.n, figures.disagreements, len(figures.pairs)) == (1, 1, 3)
-    ben.undo()
+    ra2.undo()
     assert settled(tmp_path, items)[items[0].id].status == "unsettled"
 
 
