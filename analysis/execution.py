@@ -3,7 +3,8 @@
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from .cache import Cache, cached, caching
 from .cache_folder import limit_bytes, private_folder, trim
+from .cluster import on_cluster
 from .notices import warn
 from .outcome import Group, Outcome
 from .plugins import plugin
@@ -20,8 +22,8 @@ from .trials import Labelled
 
 
 @contextmanager
-def opened_cache(study: Path, reuse: bool) -> Iterator[Cache]:
-    """Yield the user's cache, or else a temporary folder for the arrays that wait on disk."""
+def opened_cache(study: Path, reuse: bool, scratch: Path | None = None) -> Iterator[Cache]:
+    """Yield the user's cache, or else a temporary folder, in `scratch`, for the arrays that wait on disk."""
     folder = None
     if reuse:
         limit = limit_bytes()
@@ -34,7 +36,9 @@ def opened_cache(study: Path, reuse: bool) -> Iterator[Cache]:
         yield Cache(folder)
         trim(limit)
     else:
-        with tempfile.TemporaryDirectory(prefix="offtask-", ignore_cleanup_errors=True) as temporary:
+        with tempfile.TemporaryDirectory(
+            prefix="offtask-", dir=scratch, ignore_cleanup_errors=True
+        ) as temporary:
             yield Cache(Path(temporary), reuse=False)
 
 
@@ -56,18 +60,24 @@ def run_method(
     cache: Cache,
     jobs: int,
     progress: Callable[[int, int], None] | None,
+    scheduler: str | None = None,
 ) -> tuple[list[Outcome], Group, Counter[str]]:
     """Return the outcomes, what the method makes of them together, and the stages that were computed."""
     participants = [list(own) for _, own in groupby(labelled, lambda each: each.participant_id)]
-    work = (delayed(run_participant)(own, recipe, cache) for own in participants)
+    work = partial(run_participant, recipe=recipe, cache=cache)
     outcomes: list[Outcome] = []
     computed: Counter[str] = Counter()
     report_progress = progress or (lambda done, total: None)
     report_progress(0, len(participants))
-    for done, (own, stages) in enumerate(Parallel(jobs, return_as="generator")(work), 1):
-        outcomes += own
-        computed.update(stages)
-        report_progress(done, len(participants))
+    if scheduler is None:
+        finished = Parallel(jobs, return_as="generator")(delayed(work)(own) for own in participants)
+    else:
+        finished = on_cluster(scheduler, work, participants, cache)
+    with closing(finished):
+        for done, (own, stages) in enumerate(finished, 1):
+            outcomes += own
+            computed.update(stages)
+            report_progress(done, len(participants))
     method, group = plugin("methods", recipe.method), Group()
     if hasattr(method, "combine"):
         # Not cached as a whole, since it may read any file of the study.

@@ -63,6 +63,7 @@ def analyze(
     subjects: Sequence[str | int] | None = None,
     events: str | PathLike[str] | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
     cache: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
@@ -87,6 +88,9 @@ def analyze(
         An event map for a study with codes of its own. The study is not changed.
     jobs
         How many participants to work on at once, or -1 for one per core. The numbers do not depend on it.
+    scheduler
+        The address of a Dask scheduler, whose workers then take the participants in place of `jobs`.
+        They need the same offtask, and must see the study and the cache under the same paths.
     cache
         Whether to reuse, and keep, the stages of earlier analyses. The numbers do not depend on it.
     progress
@@ -101,6 +105,9 @@ def analyze(
 
     if jobs < 1 and jobs != -1:
         raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
+    if scheduler is not None and jobs != 1:
+        cause = "--jobs does not go with --scheduler, whose workers set how much runs at once."
+        raise OfftaskError(cause, "Leave one of them out.")
     study = Path(study)
     changes = parse_changes(settings) | ({} if contrast is None else {"contrast": contrast})
     chosen = load_recipe(recipe, changes)
@@ -109,8 +116,12 @@ def analyze(
     review = _review_line(study, chosen, labelled)
     # Entered before the long work, so that a folder that cannot be written shows at once.
     simulated = any(each.simulated for each in labelled)
-    with results_folder(target, study, "analyze", simulated) as folder, opened_cache(study, cache) as store:
-        outcomes, group, computed = run_method(labelled, chosen, study, store, jobs, progress)
+    with (
+        results_folder(target, study, "analyze", simulated) as folder,
+        # Other machines do not see this one's temporary folder.
+        opened_cache(study, cache, scratch=folder if scheduler else None) as store,
+    ):
+        outcomes, group, computed = run_method(labelled, chosen, study, store, jobs, progress, scheduler)
         results = Results(
             target, labelled, study, chosen, outcomes, group, computed, notes=notes, review=review
         )

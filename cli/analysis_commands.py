@@ -70,6 +70,10 @@ def analyze(
         typer.Option("--subject", metavar="S", help="Only this participant. Can be repeated."),
     ] = None,
     jobs: Jobs = 1,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Give the participants to a Dask scheduler's workers."),
+    ] = None,
     no_cache: Annotated[bool, typer.Option("--no-cache", help="Compute every stage, and keep none.")] = False,
     no_review: NoReview = False,
 ) -> None:
@@ -87,6 +91,7 @@ def analyze(
             subjects=subjects,
             events=events,
             jobs=jobs,
+            scheduler=scheduler,
             cache=not no_cache,
             progress=progress,
         )
