@@ -1,12 +1,14 @@
 """A real Dask scheduler and two worker processes, all on 127.0.0.1."""
 
 import json
+import os
 import pickle
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -17,10 +19,10 @@ from distributed import Client
 from offtask.analysis import analyze, cluster, report
 from offtask.analysis.recipe import SHIPPED, load_recipe
 from offtask.data_schema import OfftaskError
-from support import SCRIPTS, command, refusal
+from support import SCRIPTS, command
 from support.probe_studies import noise, probe_events, with_alpha, write_run
 
-PEOPLE = 6
+PEOPLE = 5
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -34,7 +36,10 @@ def until(condition):
 
 @contextmanager
 def running(arguments, folder):
-    process = subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    # Dask would try for 30 s to fetch a result from a worker that was just killed.
+    environment = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "8s"}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(arguments, cwd=folder, env=environment, **quiet)
     try:
         yield process
     finally:
@@ -153,20 +158,24 @@ def test_workers_with_other_code_or_files_are_refused(dask, study, monkeypatch, 
         analyze(study, subjects=[1], scheduler=dask.address, **options)
 
 
-def test_a_worker_killed_midway_changes_no_score(dask, study, local_scores, tmp_path):
-    killed = []
+def test_a_worker_killed_midway_changes_no_score(dask, study, local_scores, cache, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        analysis = pool.submit(analyze, study, out=tmp_path / "out", scheduler=dask.address)
+        until(lambda: any(cache.glob("participant/*")))
+        busy = dask.client.run_on_scheduler(
+            lambda dask_scheduler: [each.name for each in dask_scheduler.workers.values() if each.processing]
+        )
+        dask.workers[busy[0]].kill()
+        assert scores_of(analysis.result()) == local_scores
+    assert len(dask.client.nthreads()) == 1
 
-    def kill_a_busy_worker(done, total):
-        if done == 1:
-            busy = dask.client.run_on_scheduler(
-                lambda dask_scheduler: [w.name for w in dask_scheduler.workers.values() if w.processing]
-            )
-            dask.workers[busy[0]].kill()
-            killed.append(busy[0])
 
-    results = analyze(study, out=tmp_path / "out", scheduler=dask.address, progress=kill_a_busy_worker)
-    assert len(killed) == len(dask.client.nthreads()) == 1
-    assert scores_of(results) == local_scores
+def test_a_participant_who_kills_every_worker_is_named(dask, study, monkeypatch):
+    """Last of those with workers, since it ends the one that is left."""
+    dask.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    monkeypatch.setattr(cluster, "_entry", lambda: lambda code, job: os._exit(1))
+    with pytest.raises(OfftaskError, match="Every worker that took sub-02 died"):
+        analyze(study, subjects=[2], scheduler=dask.address)
 
 
 def test_a_scheduler_with_no_workers_and_one_that_goes_away(study, tmp_path, monkeypatch, caplog):
@@ -180,12 +189,13 @@ def test_a_scheduler_with_no_workers_and_one_that_goes_away(study, tmp_path, mon
             analyze(study, subjects=[1], scheduler=address)
 
 
-def test_an_unreachable_scheduler(study, monkeypatch):
+def test_an_unreachable_scheduler(study, monkeypatch, capfd):
     with socket.create_server(("127.0.0.1", 0)) as closed:
         address = f"127.0.0.1:{closed.getsockname()[1]}"
     monkeypatch.setenv("OFFTASK_WAIT_S", "1")
-    message = refusal("analyze", study, "--subject", "1", "--scheduler", address)
-    assert message.startswith(f"Error: No Dask scheduler answers at {address}.")
+    with pytest.raises(OfftaskError, match=f"No Dask scheduler answers at {address}"):
+        analyze(study, subjects=[1], scheduler=address)
+    assert capfd.readouterr().err == ""
 
 
 def test_what_cannot_work_is_refused_before_connecting(study, monkeypatch):
