@@ -2,6 +2,7 @@ from .comparison import compare
 from .features.coherence import PowerAndCoherence
 from .features.erp_covariance import ErpCovariance
 from .features.spectral import BandPower
+from .live.prediction import predict
 from .model_file import load_model
 from .models.shrinkage_lda import ShrinkageLda
 from .participant_epochs import load_epochs
@@ -21,4 +22,5 @@ __all__ = [
     "label",
     "load_epochs",
     "load_model",
+    "predict",
 ]

@@ -22,7 +22,7 @@ from .workflow import analyze
 
 PUBLISHED = "as_published"
 _KEY = ["task", "evaluation", "participant_id"]
-_TEST_COLUMNS = (
+TEST_COLUMNS = (
     *("task", "evaluation", "metric", "first", "second", "n", "mean_first", "mean_second", "difference"),
     *("ci_low", "ci_high", "second_higher", "d_z", "t", "p_value", "p_holm", "p_wilcoxon"),
 )
@@ -95,7 +95,7 @@ def compare(
         for (task, evaluation), part in pairs.groupby(["task", "evaluation"], sort=False):
             row = {"task": task, "evaluation": evaluation, "metric": metric, "first": first, "second": second}
             tests.append(row | _paired(part["value_first"].to_numpy(), part["value_second"].to_numpy()))
-    table = pd.DataFrame(tests, columns=list(_TEST_COLUMNS))
+    table = pd.DataFrame(tests, columns=list(TEST_COLUMNS))
     table["p_holm"] = table["p_value"].groupby(table["evaluation"] == PUBLISHED).transform(_holm)
     if (table["evaluation"] == PUBLISHED).any():
         notes.append(
@@ -107,15 +107,6 @@ def compare(
         notes.append(f"A test needs {_MIN_PAIRS} participants with both scores.")
     scores = pd.concat({name: rows["value"] for name, rows in own.items()}, axis=1).reset_index()
     return Comparison(metric, scores, table, notes, any(side.simulated for side in sides.values()))
-
-
-def check_replaceable(path: Path) -> None:
-    """Stop unless `path` is free, or holds the tests of an earlier comparison."""
-    header = "\t".join(_TEST_COLUMNS).encode()
-    if path.exists() and not (path.is_file() and path.read_bytes().startswith(header)):
-        raise OfftaskError(
-            "This exists, and is not an earlier comparison.", "Name a new file with --out.", path
-        )
 
 
 def _locate(

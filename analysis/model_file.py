@@ -37,6 +37,7 @@ class SavedModel:
 
     `pipeline` takes epochs in volts (trials × `channels` × times), filtered and cut as the TOML in `recipe`
     says and with this `reference`. It predicts an index into `states`. `scores` are its rows of scores.tsv.
+    A model of the `live` recipe takes mean log band power instead, and is run through `predict`.
     """
 
     pipeline: Any
@@ -48,6 +49,8 @@ class SavedModel:
     recipe: str
     scores: list[dict[str, Any]]
     simulated: bool
+    #: What the monitor needs beside the pipeline, in a model of the `live` recipe.
+    live: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, pipeline: Any, outcome: "Outcome", cleaned: "Cleaned", recipe: "Recipe") -> Self:
@@ -108,4 +111,6 @@ def load_model(path: str | PathLike[str]) -> SavedModel:
     if content[_FORMAT_KEY] != MODEL_FORMAT:
         cause = f"The model has format {content[_FORMAT_KEY]}, and this offtask reads format {MODEL_FORMAT}."
         raise OfftaskError(cause, "Upgrade offtask.", path)
-    return SavedModel(**{each.name: content[each.name] for each in fields(SavedModel)})
+    return SavedModel(
+        **{each.name: content[each.name] for each in fields(SavedModel) if each.name in content}
+    )

@@ -13,7 +13,7 @@ from ..data_schema.tables import write_tsv
 from .cache import caching
 from .contrast_labels import label_by_contrast
 from .events import events_and_notes
-from .execution import opened_cache, run_method
+from .execution import check_jobs, opened_cache, run_method
 from .plugins import plugin
 from .probe_labels import label_by_probes
 from .recipe import Changes, Recipe, load_recipe, parse_changes
@@ -103,8 +103,7 @@ def analyze(
     """
     from .report import render_report
 
-    if jobs < 1 and jobs != -1:
-        raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
+    check_jobs(jobs)
     if scheduler is not None and jobs != 1:
         cause = "--jobs does not go with --scheduler, whose workers set how much runs at once."
         raise OfftaskError(cause, "Leave one of them out.")

@@ -120,12 +120,12 @@ def compare(
 ) -> None:
     """Set results side by side, with paired statistics over participants."""
     from .. import analysis
-    from ..analysis.comparison import check_replaceable
+    from ..analysis.comparison import TEST_COLUMNS
     from ..analysis.summary import comparison_lines
-    from ..data_schema.tables import write_tsv
+    from ..data_schema.tables import check_replaceable, write_tsv
 
     if out:
-        check_replaceable(out)
+        check_replaceable(out, TEST_COLUMNS, "comparison")
     study = results[0] if any(path.is_dir() for path in Path(results[0]).glob("sub-*")) else None
     with progress_bar("Comparing") as progress:
         named = results[1:] if study else results

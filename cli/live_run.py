@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..acquisition.lab import Lab
 from ..acquisition.lsl import MarkerOutlet, clock
@@ -21,11 +22,15 @@ from ..paradigms.runner import run_part, show_notice
 from ..paradigms.stage import Stage
 from ..protocols.model import Protocol
 from ..protocols.schedule import Part, Schedule
+from .loop_feed import LslFeed
 from .preflight import Clearance
-from .provenance import JOURNAL, MARKERS, RECORDING, write_provenance
+from .provenance import ESTIMATES, JOURNAL, MARKERS, RECORDING, write_provenance
 from .runs import earlier_markers
 from .stand_ins import StandIns
 from .status import StatusLine, Tally
+
+if TYPE_CHECKING:
+    from ..analysis.live.model import LiveModel
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class Setting:
     outlet: MarkerOutlet
     simulate: bool
     manual: bool
+    #: For the monitor of a simulated amplifier.
+    model: "LiveModel | None" = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,15 @@ def record_run(setting: Setting, run: RunId, part: Part, later_s: float) -> Endi
         )
         show_notice(stage, wording.wait)
 
+        feed = None
+        if loop := setting.protocol.tasks[part.task].closed_loop:
+            subject = run.subject
+            if setting.model:
+                from .monitor import monitor_in_background
+
+                stack.enter_context(monitor_in_background(setting.model, streams[0].source_id))
+                subject = setting.model.saved.participant_id.removeprefix("sub-")
+            feed = stack.enter_context(LslFeed(loop, subject))
         recorder = None
         if lab.recording.recorder == "labrecorder":
             health = stack.enter_context(StreamWatch(streams)).status
@@ -97,16 +113,18 @@ def record_run(setting: Setting, run: RunId, part: Part, later_s: float) -> Endi
                 unsynced.clear()
                 journal.sync()
 
-        def trigger_fault() -> dict[str, str]:
-            return {"The trigger port": f"NO TRIGGERS. {triggers.error}"} if triggers.error else {}
+        def other_faults() -> dict[str, str]:
+            faults = {"The trigger port": f"NO TRIGGERS. {triggers.error}"} if triggers.error else {}
+            return faults | (feed.fault() if feed else {})
 
         sinks += [journal, flag_answers, tally]
         start_s = clock()
-        with StatusLine(tally, health, trigger_fault, on_tick) as line, _stopping_cleanly(stage):
+        with StatusLine(tally, health, other_faults, on_tick) as line, _stopping_cleanly(stage):
             completed = run_part(
                 stage,
                 part,
                 tally.on_step,
+                feed.probability if feed else None,
                 display_lag=lab.monitor.display_lag_ms / 1000 or None,
                 override=setting.clearance.record.get("override"),
             )
@@ -119,6 +137,8 @@ def record_run(setting: Setting, run: RunId, part: Part, later_s: float) -> Endi
                 recorder.stop()
         except OfftaskError as error:
             notes.append(str(error))
+        if feed:
+            feed.write(run.source(study, ESTIMATES), start_s)
     return Ending(completed, notes)
 
 

@@ -20,7 +20,7 @@ app = typer.Typer(
 # --help lists the commands in the order of a study's work; a group that is not named here comes last.
 _ORDER = (
     *("lab", "calibration", "session", "record", "inspect", "import", "traits"),
-    *("review", "sheet", "analysis", "export"),
+    *("review", "sheet", "analysis", "live", "power", "export"),
 )
 _modules = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
 _groups = [name.removesuffix("_commands") for name in _modules if name.endswith("_commands")]

@@ -16,6 +16,7 @@ from ..protocols.schedule import Schedule
 SESSION_FORMAT = 1
 RECORDING, MARKERS, JOURNAL = "_eeg.xdf", "_markers.xdf", "_journal.jsonl"
 PROTOCOL, SESSION, PARADIGM = "_protocol.toml", "_session.json", "_paradigm.py"
+ESTIMATES = "_estimates.tsv"
 _PACKAGES = ("offtask", "psychopy", "pylsl", "mne", "mne-bids", "numpy")
 
 

@@ -28,6 +28,7 @@ from ..paradigms.window import open_window, require_window
 from ..protocols.model import Protocol
 from ..protocols.schedule import Schedule
 from .live_run import Setting, record_run
+from .loop_feed import model_for_simulation
 from .preflight import Clearance, clear_for_session
 from .provenance import JOURNAL, MARKERS, RECORDING
 from .runs import CHOICES, Remaining, earlier_markers, first_run, remaining
@@ -68,6 +69,7 @@ def run_session(
     lab: str | Path | None = None,
     stream: str | None = None,
     override: str | None = None,
+    model: str | Path | None = None,
 ) -> SessionResult:
     """Show a protocol to a participant, record it, and add it to a BIDS study.
 
@@ -87,10 +89,16 @@ def run_session(
         The amplifier's LSL stream, in place of the set-up's.
     override
         The reason for going on in spite of a failed check. It is stored with the data.
+    model
+        With `simulate`, a model of the `live` recipe whose monitor drives the protocol's closed loop.
     """
     study, loaded = Path(study), load_protocol(protocol)
     schedule = make_schedule(loaded, subject, session)
     set_up = load_lab(study, Path(lab) if lab else None)
+    if model is not None and not simulate:
+        remedy = "With a real amplifier, run `offtask monitor MODEL` in another terminal."
+        raise OfftaskError("--model goes with --simulate only.", remedy)
+    live = None if model is None else model_for_simulation(model, loaded)
     if simulate:
         keep_on_this_machine()
         set_up = simulated_lab(set_up)
@@ -108,13 +116,17 @@ def run_session(
                         _wait_for_labrecorder(outlet)
                     with _display(loaded, set_up, optional=simulate and not manual) as display:
                         shared = (study, loaded, schedule, set_up, clearance, display, outlet)
-                        _record(Setting(*shared, simulate, manual), left, result)
+                        _record(Setting(*shared, simulate, manual, live), left, result)
                 stream = clearance.signal.name if clearance.signal and not simulate else None
         finally:
             # Only now, so that no participant waits for it.
             started = [run for run, _ in left.to_record if run.source(study, JOURNAL).exists()]
             for run in (*left.to_import, *started):
                 _import(study, run, set_up, stream, result)
+    if result.completed and left.to_record:
+        from .class_sizes import short_classes
+
+        result.notes += short_classes(study, runs, (session or 1) >= loaded.sessions)
     return result
 
 

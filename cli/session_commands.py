@@ -15,6 +15,9 @@ Study = Annotated[Path, typer.Option(metavar="DIR", help="The BIDS study; it is 
 Subject = Annotated[str, typer.Option(metavar="S", help="The participant's label, such as 01.")]
 Session = Annotated[int | None, typer.Option(metavar="N", help="The session's number, from 1.")]
 LabFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The set-up; by default the study's.")]
+Model = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A live model that drives a simulation's closed loop.")
+]
 
 
 @app.command()
@@ -76,6 +79,7 @@ def run(
     override: Annotated[
         str | None, typer.Option(metavar="REASON", help="Go on despite failed checks; stored with the data.")
     ] = None,
+    model: Model = None,
 ) -> None:
     """Run and record a session, and add it to the study."""
     from .session import run_session
@@ -91,6 +95,7 @@ def run(
         lab=lab,
         stream=stream,
         override=override,
+        model=model,
     )
     for note in result.notes:
         warn(note)
@@ -118,6 +123,11 @@ def simulate(
         float | None,
         typer.Option(metavar="R", help="Add simulated traits; BIS and the brain correlate by R."),
     ] = None,
+    session: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Number the sessions from N: the same people, another day."),
+    ] = None,
+    model: Model = None,
 ) -> None:
     """Make a simulated study, with no window and no waiting."""
     from .simulation import simulate_study
@@ -131,6 +141,8 @@ def simulate(
             seed=seed,
             meg=meg,
             trait_link=trait_link,
+            first_session=session,
+            model=model,
             progress=progress,
         )
     typer.echo(f"Added {len(files)} simulated run{'s' * (len(files) > 1)} to {study}")

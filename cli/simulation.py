@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 from ..acquisition.importing import import_recording
 from ..acquisition.simulation.meg import SimulatedMeg, check_gains
@@ -11,7 +12,7 @@ from ..acquisition.simulation.meg_recording import write_empty_room, write_marke
 from ..acquisition.simulation.offline import write_simulated_xdf
 from ..data_schema.atomic import write_json
 from ..data_schema.errors import OfftaskError
-from ..data_schema.markers import Journal, Marker
+from ..data_schema.markers import Journal, Marker, MarkerSink
 from ..data_schema.study import RunId, bids_label, label_identity
 from ..data_schema.traits import TRAITS_FILE, write_traits
 from ..paradigms.display import InstantDisplay
@@ -21,10 +22,14 @@ from ..paradigms.runner import run_part
 from ..paradigms.stage import Stage
 from ..protocols.model import Protocol
 from ..protocols.schedule import Part, Schedule
-from .provenance import JOURNAL, MARKERS, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
+from .loop_feed import InstantFeed, model_for_simulation
+from .provenance import ESTIMATES, JOURNAL, MARKERS, PARADIGM, PROTOCOL, RECORDING, SESSION, write_provenance
 from .runs import existing_runs, first_run
 from .simulated_traits import LINKED_CONTRAST, simulated_traits
-from .stand_ins import StandIns, simulated_lab
+from .stand_ins import Mind, StandIns, simulated_lab
+
+if TYPE_CHECKING:
+    from ..analysis.live.model import LiveModel
 
 _MEG = "_meg.fif"
 
@@ -39,6 +44,8 @@ def simulate_study(
     meg: bool = False,
     gains: Mapping[str, Mapping[str, float]] | None = None,
     trait_link: float | None = None,
+    model: str | Path | None = None,
+    first_session: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> list[Path]:
     """Add simulated participants 01, 02, … to a BIDS study, and return the files of their runs.
@@ -63,12 +70,18 @@ def simulate_study(
     trait_link
         Also write simulated questionnaire scores, in which BIS has this correlation with the gain of AT-FA.
         For EEG it has it with how strongly the signal follows the hidden state.
+    model
+        A model of the `live` recipe, whose estimates drive the protocol's closed loop.
+    first_session
+        Number the sessions from this, to bring the same people back on another day.
     progress
         Called with the runs done and their total.
     """
     study, loaded = Path(study), load_protocol(protocol)
     if subjects < 1:
         raise OfftaskError(f"A study cannot have {subjects} participants.", "Give --subjects 1 or more.")
+    if first_session is not None and first_session < 1:
+        raise OfftaskError(f"There is no session {first_session}.", "Give --session 1 or more.")
     own_gains = {label_identity(bids_label(who, "subject")): each for who, each in (gains or {}).items()}
     if own_gains and not meg:
         raise OfftaskError("Gains apply to MEG only.", "Simulate MEG, or give none.")
@@ -76,6 +89,9 @@ def simulate_study(
         if not who.isdigit() or not 1 <= int(who) <= subjects:
             raise OfftaskError(f"There is no participant {who} to give gains to.", f"Use 1 to {subjects}.")
         check_gains(each)
+    if model is not None and meg:
+        raise OfftaskError("A live model reads EEG, not MEG.", "Leave out --model or --meg.")
+    live = None if model is None else model_for_simulation(model, loaded)
     traits, effects = None, {}
     if trait_link is not None:
         if (study / TRAITS_FILE).exists():
@@ -91,7 +107,7 @@ def simulate_study(
         for session in range(1, loaded.sessions + 1):
             schedule = make_schedule(loaded, number, session)
             for part in schedule.parts:
-                label = session if loaded.sessions > 1 else None
+                label = session + (first_session or 1) - 1 if first_session or loaded.sessions > 1 else None
                 run = first_run(study, loaded, f"{number:02}", label, part.task)
                 if existing_runs(study, run):
                     remedy = "Simulate into another folder."
@@ -104,10 +120,8 @@ def simulate_study(
             progress(len(files), len(plans))
         earlier = history.get(run.subject, [])
         meg_gains = own_gains.get(label_identity(run.subject), {}) if meg else None
-        own_effect = effect * effects.get(run.subject, 1.0)
-        file, markers = _simulate_run(
-            study, run, loaded, schedule, part, own_effect, seed, earlier, meg_gains
-        )
+        mind = Mind(effect * effects.get(run.subject, 1.0), seed)
+        file, markers = simulate_run(study, run, loaded, schedule, part, mind, earlier, meg_gains, live)
         history = {run.subject: earlier + markers}
         files.append(file)
     if traits is not None:
@@ -115,34 +129,44 @@ def simulate_study(
     return files
 
 
-def _simulate_run(
+def simulate_run(
     study: Path,
     run: RunId,
     protocol: Protocol,
     schedule: Schedule,
     part: Part,
-    effect: float,
-    seed: int,
-    history: Iterable[Marker],
-    meg_gains: Mapping[str, float] | None,
+    mind: Mind,
+    history: Iterable[Marker] = (),
+    meg_gains: Mapping[str, float] | None = None,
+    model: "LiveModel | None" = None,
 ) -> tuple[Path, list[Marker]]:
+    """Add one run to a study, and return its file and its markers. With `meg_gains` it is MEG."""
     display = InstantDisplay()
-    stand_ins = StandIns.of(run, display.now(), effect, seed)
+    stand_ins = StandIns.of(run, display.now(), mind)
     markers: list[Marker] = []
-    run_part(Stage(protocol, part.task, display, [markers.append], stand_ins.participant, history), part)
+    sinks: list[MarkerSink] = [markers.append]
+    feed = None
+    if model and (loop := protocol.tasks[part.task].closed_loop):
+        twin = StandIns.of(run, display.now(), mind).brain
+        feed = InstantFeed(loop, model, twin, stand_ins.participant.wandering, display.now())
+        sinks.append(feed.amplifier)
+    stage = Stage(protocol, part.task, display, sinks, stand_ins.participant, history)
+    run_part(stage, part, probability=feed.probability if feed else None)
     try:
         with closing(Journal(run.source(study, JOURNAL))) as journal:
             for marker in markers:
                 journal(marker)
-        write_provenance(study, run, protocol, schedule, simulated={"effect": effect, "seed": seed})
+        write_provenance(study, run, protocol, schedule, simulated={"effect": mind.effect, "seed": mind.seed})
         stand_ins.write_truth(study, run, markers[0].time_s, markers[-1].time_s)
+        if feed:
+            feed.write(run.source(study, ESTIMATES), markers[0].time_s)
         if meg_gains is None:
             file = _record_eeg(study, run, stand_ins, markers)
         else:
             file = _record_meg(study, run, stand_ins, markers, meg_gains)
     except BaseException:
         # Unlike a real recording, this one can be made again.
-        for ending in (RECORDING, _MEG, MARKERS, JOURNAL, PROTOCOL, PARADIGM, SESSION):
+        for ending in (RECORDING, _MEG, MARKERS, JOURNAL, PROTOCOL, PARADIGM, SESSION, ESTIMATES):
             run.source(study, ending).unlink(missing_ok=True)
         run.truth(study).unlink(missing_ok=True)
         run.truth(study).with_suffix(".json").unlink(missing_ok=True)

@@ -22,19 +22,29 @@ def simulated_lab(lab: Lab | None = None) -> Lab:
 
 
 @dataclass(frozen=True)
+class Mind:
+    """What a simulation is asked for. `wandering` is a share of the time, where it is not left to chance."""
+
+    effect: float = 1.0
+    seed: int = 0
+    wandering: float | None = None
+
+
+@dataclass(frozen=True)
 class StandIns:
     participant: SimulatedParticipant
     brain: SimulatedBrain
 
     @classmethod
-    def of(cls, run: RunId, start_s: float, effect: float = 1.0, seed: int = 0) -> "StandIns":
+    def of(cls, run: RunId, start_s: float, mind: Mind | None = None) -> "StandIns":
         """Make the same person for all runs of one label and seed."""
-        person = f"{seed}/{label_identity(run.subject)}"
+        mind = mind or Mind()
+        person = f"{mind.seed}/{label_identity(run.subject)}"
         person_seed = zlib.crc32(person.encode())
         run_seed = zlib.crc32(f"{person}/{run.session}/{run.task}/{run.run}".encode())
         return cls(
-            SimulatedParticipant(person_seed, run_seed, start_s, effect),
-            SimulatedBrain(person_seed, run_seed, effect),
+            SimulatedParticipant(person_seed, run_seed, start_s, mind.effect, mind.wandering),
+            SimulatedBrain(person_seed, run_seed, mind.effect),
         )
 
     def write_truth(self, study: Path, run: RunId, start_s: float, end_s: float) -> None:

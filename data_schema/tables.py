@@ -130,6 +130,17 @@ def write_tsv(path: Path, table: pd.DataFrame) -> None:
     write_text(path, tsv_text(table))
 
 
+def check_replaceable(path: Path, columns: Sequence[str], what: str) -> None:
+    """Stop unless `path` is free, or holds an earlier table with these columns. `what` names such a table."""
+    header = "\t".join(columns).encode()
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(header)) == header:
+                return
+    if path.exists():
+        raise OfftaskError(f"This exists, and is not an earlier {what}.", "Name a new file with --out.", path)
+
+
 def _text_rows(path: Path, text: str, score: HeaderScore, count_rows: bool) -> Rows:
     if declared := re.match(r'"?sep=(.)"?[^\n]*', text):
         text, separator = text[declared.end() :], declared[1]

@@ -2,6 +2,7 @@
 
 import math
 from random import Random
+from statistics import NormalDist
 
 import numpy as np
 
@@ -22,11 +23,17 @@ _TEXTS_WANDERING = ("what to cook tonight", "an email I must write", "last weeke
 
 
 class SimulatedParticipant:
-    """`person_seed` fixes traits, `run_seed` this run's course; `effect` scales how behaviour suffers."""
+    """`person_seed` fixes traits, `run_seed` this run's course; `effect` scales how behaviour suffers.
 
-    def __init__(self, person_seed: int, run_seed: int, start_s: float, effect: float = 1.0) -> None:
+    `rate` is about the share of time spent wandering. Without it, people differ around one half.
+    """
+
+    def __init__(
+        self, person_seed: int, run_seed: int, start_s: float, effect: float = 1.0, rate: float | None = None
+    ) -> None:
         person = Random(f"participant/{person_seed}")
         proneness, fatigue = person.gauss(0, 0.3), person.uniform(0.1, 0.7)
+        proneness = proneness if rate is None else NormalDist().inv_cdf(rate)
         self.wandering = Attention(Random(f"attention/{run_seed}"), start_s, proneness, fatigue)
         self._speed_s = person.lognormvariate(math.log(0.42), 0.12)
         self._answer_bias = person.gauss(0, 0.05)

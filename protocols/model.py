@@ -123,6 +123,8 @@ class ClosedLoop(Settings):
     control: Literal["random", "scheduled"] = "random"
     random_gap_s: SecondsRange = (45.0, 90.0)
     stale_s: Seconds = 3.0
+    #: The source id of the monitor to follow; by default that of the participant.
+    monitor: str = ""
     cue_text: str = "Gently bring your attention back to the task."
     cue_s: Seconds = 2.0
 

@@ -36,7 +36,7 @@ class Listener:
     def __init__(self, info: Any, timeout_s: float) -> None:
         self._inlet = Inlet(info, timeout_s)
         self.stream = self._inlet.stream
-        self._channels = _channels(self._inlet.info, self.stream.n_channels)
+        self._channels = stated_channels(self._inlet.info, self.stream.n_channels)
         self._chunks: deque[tuple[float, Any, Any]] = deque()
         self._offset_s: float | None = None
         self.since_s = self._arrived_s = clock()
@@ -70,7 +70,9 @@ class Listener:
         self._inlet.close()
 
 
-def _channels(info: Any, count: int) -> list[SourceChannel]:
+def stated_channels(info: Any, count: int) -> list[SourceChannel]:
+    """Return what a `pylsl.StreamInfo` says about each channel."""
+
     def text(node: Any, tag: str) -> str:
         try:
             return str(node.child_value(tag)).strip()

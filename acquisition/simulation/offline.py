@@ -17,6 +17,34 @@ _CHUNK_S = 5.0
 _CLOCK_NOISE_S = 20e-6
 
 
+def _amplifier_clock(brain: SimulatedBrain) -> tuple[np.random.Generator, float, float, float]:
+    """Return a source of clock noise, the first stamp, the speed of the stamps, and the true rate."""
+    rng = np.random.default_rng([brain.person_seed, 3, brain.run_seed])
+    first_stamp_s, clock_speed = rng.uniform(1e3, 1e5), 1 + rng.uniform(-20e-6, 20e-6)
+    return rng, first_stamp_s, clock_speed, brain.sfreq_hz * (1 + rng.uniform(-30e-6, 30e-6))
+
+
+class InstantAmplifier:
+    """The samples that `write_simulated_xdf` will write, while the run that starts at `start_s` goes on.
+
+    It is a marker sink, and needs a fresh brain of its own.
+    """
+
+    def __init__(self, brain: SimulatedBrain, wandering: Wandering, start_s: float) -> None:
+        self._brain, self._wandering, self._start_s = brain, wandering, start_s - _MARGIN_S
+        self._sfreq_hz, self._n_taken = _amplifier_clock(brain)[-1], 0
+
+    def __call__(self, marker: Marker) -> None:
+        self._brain.hear(marker)
+
+    def take(self, now_s: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the samples × channels since the last call, and their times."""
+        numbers = np.arange(self._n_taken, int((now_s - self._start_s) * self._sfreq_hz))
+        self._n_taken += len(numbers)
+        times_s = self._start_s + numbers / self._sfreq_hz
+        return self._brain.render(times_s, self._wandering), times_s
+
+
 def write_simulated_xdf(
     path: Path, brain: SimulatedBrain, markers: Iterable[Marker], wandering: Wandering
 ) -> None:
@@ -34,9 +62,7 @@ def write_simulated_xdf(
     sent_by_s = np.maximum.accumulate([marker.time_s for marker in sent]).tolist()
     start_s, end_s = min(marker.time_s for marker in sent) - _MARGIN_S, sent_by_s[-1] + _MARGIN_S
 
-    rng = np.random.default_rng([brain.person_seed, 3, brain.run_seed])
-    first_stamp_s, clock_speed = rng.uniform(1e3, 1e5), 1 + rng.uniform(-20e-6, 20e-6)
-    true_sfreq_hz = brain.sfreq_hz * (1 + rng.uniform(-30e-6, 30e-6))
+    rng, first_stamp_s, clock_speed, true_sfreq_hz = _amplifier_clock(brain)
     n_samples = int(np.ceil((end_s - start_s) * true_sfreq_hz)) + 1
     n_chunk = round(_CHUNK_S * brain.sfreq_hz)
 

@@ -12,19 +12,25 @@ if TYPE_CHECKING:
 
 
 def describe(results: "Results") -> str:
-    """Say how the scores were made, leaving out the evaluations that the study did not allow."""
-    recipe, outcomes = cast(MethodRecipe, results.recipe), results.outcomes
-    scored = [each for each in outcomes if each.scores]
+    """Say how the scores were made."""
+    scored = [each for each in results.outcomes if each.scores]
     if not scored:
         return ""
-    settings = recipe.evaluation
     windows = (each.extras["epochs"] for each in scored)
     spans = " or ".join(dict.fromkeys(f"{each.start_s:g} to {each.stop_s:g} s" for each in windows))
     sentences = [
         *dict.fromkeys(each.labelled.rule for each in scored),
         describe_cleaning(results),
         f"Epochs ran from {spans}.",
+        describe_validation(results),
     ]
+    return " ".join(filter(None, sentences))
+
+
+def describe_validation(results: "Results") -> str:
+    """Describe the models and their tests, leaving out the evaluations that the study did not allow."""
+    recipe, outcomes = cast(MethodRecipe, results.recipe), results.outcomes
+    scored, settings, sentences = [each for each in outcomes if each.scores], recipe.evaluation, []
     permuted = "rotations of the labels within each held-out part"
     if episodes := [each for each in scored if each.labelled.unit == "episode"]:
         swaps = "swaps of the two states in random episodes"
@@ -58,4 +64,4 @@ def describe(results: "Results") -> str:
         f"A participant's 95% interval comes from {settings.bootstraps:,} bootstrap samples of whole "
         f"{scored[0].labelled.unit}s, and that of a mean from Student's t over participants."
     )
-    return " ".join(filter(None, sentences))
+    return " ".join(sentences)

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...cache import Stored
-from ...cleaning import MIN_CHANNELS, clean
+from ...cleaning import MIN_CHANNELS, Cleaned, clean
 from ...model_file import SavedModel
 from ...outcome import Outcome, StateMeans
 from ...plugins import plugin
-from ...splitters import Fold
 from ...trials import Labelled, counted
 from .across_people import Person
 from .measures import behaviour_measures, channel_measures, pattern
@@ -62,11 +61,7 @@ def _run_task(outcome: Outcome, given: MethodRecipe) -> Task | None:
         outcome.means = StateMeans.of(short, recipe.epochs.rate_hz)
     locked = trials["time_locked"].all()
     outcome.features = tuple(f for f in recipe.features if locked or not plugin("features", f).NEEDS_STIMULUS)
-    if reason := shortage(labelled, labelled.trials, settings):
-        outcome.reason = f"{reason}."
-    elif reason := shortage(labelled, trials, settings):
-        outcome.reason = f"Cleaning kept {len(trials)} of {len(labelled.trials)} trials. {reason}."
-    elif not outcome.features:
+    if not lacks_data(outcome, cleaned, recipe) and not outcome.features:
         outcome.reason = "The recipe's features need stimulus events, and there are none."
     if not enough or not outcome.features:
         return None
@@ -76,19 +71,20 @@ def _run_task(outcome: Outcome, given: MethodRecipe) -> Task | None:
     if "subject" in settings.across:
         outcome.extras["person"] = _person(task, names, values)
     if not outcome.reason:
-        folds, outcome.held_out = folds_of(trials, labelled.unit, recipe)
-        if usable(y, folds) < 2:
-            outcome.reason = (
-                "The two classes do not alternate enough over time to be told from slow drift, "
-                "so there is no within-subject score."
-            )
-        else:
-            maps = pattern(values, _score(task, folds), [test for _, test in folds])
-            outcome.extras["patterns"] = {
-                name: dict(zip(cleaned.channels, own.tolist(), strict=True))
-                for name, own in zip(names, maps, strict=True)
-            }
+        trainer = Trainer(cleaned.data, outcome.features, recipe)
+        if score_task(task, trainer, names, values) is not None:
+            outcome.model = SavedModel.of(trainer.fitted(y), outcome, cleaned, recipe).to_bytes()
     return task
+
+
+def lacks_data(outcome: Outcome, cleaned: Cleaned, recipe: MethodRecipe) -> bool:
+    """Tell whether a class is too small for a score, and if so give the outcome that reason."""
+    labelled = outcome.labelled
+    if reason := shortage(labelled, labelled.trials, recipe.evaluation):
+        outcome.reason = f"{reason}."
+    elif reason := shortage(labelled, cleaned.trials, recipe.evaluation):
+        outcome.reason = f"Cleaning kept {len(cleaned.trials)} of {cleaned.record.n_trials} trials. {reason}."
+    return bool(reason)
 
 
 def _person(task: Task, names: list[str], values: np.ndarray) -> Person:
@@ -107,11 +103,20 @@ def _person(task: Task, names: list[str], values: np.ndarray) -> Person:
     )
 
 
-def _score(task: Task, folds: list[Fold]) -> np.ndarray:
-    """Score within the task and across its sessions, save the model, and return the held-out decisions."""
+def score_task(task: Task, trainer: Trainer, names: list[str], values: np.ndarray) -> np.ndarray | None:
+    """Score within the task and across its sessions, and return the held-out decisions if there are any.
+
+    `names` and `values` are the measures to map, as `channel_measures` gives them.
+    """
     outcome, cleaned, recipe = task.outcome, task.cleaned, task.recipe
     labelled, trials = outcome.labelled, cleaned.trials
-    trainer = Trainer(cleaned.data, outcome.features, recipe)
+    folds, outcome.held_out = folds_of(trials, labelled.unit, recipe)
+    if usable(trials["label"].to_numpy(), folds) < 2:
+        outcome.reason = (
+            "The two classes do not alternate enough over time to be told from slow drift, "
+            "so there is no within-subject score."
+        )
+        return None
     scores, decisions = trainer.score(
         trials, folds, seeded(recipe.seed, labelled.participant_id, labelled.task)
     )
@@ -125,7 +130,9 @@ def _score(task: Task, folds: list[Fold]) -> np.ndarray:
     outcome.predictions = trials.drop(columns=["run_index", "time_s"]).assign(
         fold=fold, decision=decisions.round(6), predicted=(decisions > 0).astype(int)
     )
-    outcome.model = SavedModel.of(
-        trainer.fitted(trials["label"].to_numpy()), outcome, cleaned, recipe
-    ).to_bytes()
+    maps = pattern(values, decisions, [test for _, test in folds])
+    outcome.extras["patterns"] = {
+        name: dict(zip(cleaned.channels, own.tolist(), strict=True))
+        for name, own in zip(names, maps, strict=True)
+    }
     return decisions

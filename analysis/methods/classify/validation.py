@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from ...cache import cached
 from ...estimators import build_model, options_key, warn_if_slow
@@ -23,10 +23,11 @@ from .settings import MethodRecipe
 
 
 def build_pipeline(recipe: MethodRecipe, features: tuple[str, ...]) -> Pipeline:
-    """Return the unfitted pipeline from epochs to decisions."""
+    """Return the unfitted pipeline from epochs to decisions; with no `features`, from ready measures."""
     parts = [(name, plugin("features", name).build(recipe.options[name], recipe.epochs)) for name in features]
     model = build_model(recipe.model, recipe.options[options_key(recipe.model)], recipe.seed)
-    return Pipeline([("features", FeatureUnion(parts)), ("scale", StandardScaler()), ("model", model)])
+    union = FeatureUnion(parts) if parts else FunctionTransformer()
+    return Pipeline([("features", union), ("scale", StandardScaler()), ("model", model)])
 
 
 class Trainer:

@@ -38,7 +38,8 @@ def _probes(outcome: Outcome) -> Cell:
 
 
 def _trials(outcome: Outcome) -> Cell:
-    return _share(outcome.dropped_trials, len(outcome.labelled.trials))
+    record = outcome.extras.get("cleaning")
+    return _share(outcome.dropped_trials, record.n_trials if record else len(outcome.labelled.trials))
 
 
 def _channels(outcome: Outcome) -> Cell:

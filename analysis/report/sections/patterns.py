@@ -13,7 +13,7 @@ from ..scalp import draw_map, flat_positions
 
 TITLE = "What the model uses"
 ORDER = 15
-METHODS = ("classify",)
+METHODS = ("classify", "live")
 _MAX_MAPS = 6
 
 

@@ -28,7 +28,7 @@ Row = list[str | Cell | Gauge]
 
 def blocks(results: Results) -> Iterator[Block]:
     # Another method's scores may have no verdict at all, and then it has sections of its own.
-    classified = results.recipe.method == "classify"
+    classified = results.recipe.method in ("classify", "live")
     if not classified and not any(each.verdict for each in results.outcomes):
         return
     shown = False
