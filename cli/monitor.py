@@ -74,7 +74,7 @@ def run_monitor(
     if loaded.caution:
         say(f"Warning: {loaded.caution}")
     study = next((each for each in Path(model).absolute().parents if lab_file(each).is_file()), None)
-    with _monitor(loaded, load_lab(study, Path(lab) if lab else None), stream, say) as poll:
+    with connected(loaded, load_lab(study, Path(lab) if lab else None), stream, say) as poll:
         end_s = clock() + (duration_s or math.inf)
         while not stop.wait(_POLL_S) and clock() < end_s:
             for update in poll():
@@ -91,7 +91,7 @@ def monitor_in_background(model: LiveModel, stream: str) -> Iterator[None]:
         while not stop.wait(_POLL_S):
             poll()
 
-    with _monitor(model, Lab(), stream, lambda line: None) as poll:
+    with connected(model, Lab(), stream, lambda line: None) as poll:
         thread = threading.Thread(target=run, name="monitor", daemon=True)
         thread.start()
         try:
@@ -102,7 +102,7 @@ def monitor_in_background(model: LiveModel, stream: str) -> Iterator[None]:
 
 
 @contextmanager
-def _monitor(
+def connected(
     model: LiveModel, lab: Lab, stream: str | None, say: Callable[[str], None]
 ) -> Iterator[Callable[[], list[Update]]]:
     """Connect, and yield a function that publishes and returns the estimates that are due."""

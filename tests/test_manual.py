@@ -43,7 +43,7 @@ def test_a_command_has_valid_flags_names_and_settings(words):
     given = parse(words)
     if given.get("protocol") and not given["protocol"].endswith(".toml"):
         assert load_protocol(given["protocol"]).tasks
-    if words[0] in ("analyze", "label") and not given["recipe"].endswith(".toml"):
+    if words[0] in ("analyze", "label", "power") and not given["recipe"].endswith(".toml"):
         changes = [value for flag, value in pairwise(words) if flag == "--set"]
         assert load_recipe(given["recipe"], changes).name == given["recipe"]
 

@@ -15,7 +15,7 @@ from offtask.analysis.methods.live.windows import labelled_windows
 from offtask.analysis.recipe import load_recipe
 from offtask.cli.main import app
 from offtask.data_schema.errors import OfftaskError
-from support.live_models import alpha_model, live_outcomes
+from support.live_models import alpha_model, live_outcomes, training_signal
 from support.probe_studies import (
     ANSWERS,
     CHANNELS,
@@ -159,7 +159,7 @@ def test_bad_channels_are_dropped_and_those_without_a_model_are_named(tmp_path):
 
 
 def test_predict_marks_training_runs_and_honours_bad_events(model, tmp_path):
-    write_run(tmp_path, [], with_alpha(noise(LENGTH_S)), task="renamed")
+    write_run(tmp_path, [], training_signal(), task="renamed")
     events = [{"onset": 20.0, "duration": 2.0, "trial_type": "BAD_dropout"}]
     file = write_run(tmp_path, events, noise(40, seed=9)[::-1], channels=[c.upper() for c in CHANNELS[::-1]])
     table = predict(model.file, tmp_path)

@@ -74,7 +74,6 @@ def test_the_model_gives_the_same_decisions():
 
 
 def test_results_can_be_compared(tmp_path):
-
     folder = shutil.copytree(STORED / "results", tmp_path / "results")
     scores = compare(f"{folder}:time_on_task", folder).scores
     assert "sub-01" in set(scores.participant_id)

@@ -19,6 +19,10 @@ def trained(study):
     return LiveModel.load(study / "model.skops")
 
 
+def training_signal():
+    return with_alpha(noise(2 * len(ANSWERS) * SECTION_S), 2 * ANSWERS)
+
+
 def alpha_model(study):
-    write_run(study, probe_events(), with_alpha(noise(len(ANSWERS) * SECTION_S)))
+    write_run(study, probe_events(2 * ANSWERS), training_signal())
     return trained(study)
