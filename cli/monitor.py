@@ -118,7 +118,7 @@ def connected(
         }
         described = Stream(ESTIMATE_STREAM_NAME, ESTIMATE_STREAM_TYPE, source_id, 0.0, len(ESTIMATE_CHANNELS))
         with Outlet(described, desc) as outlet:
-            say(f"Reading {signal.stream}. The estimates are on LSL with source id '{source_id}'.")
+            say(f"Reading '{signal.stream.name}'. The estimates are on LSL with source id '{source_id}'.")
 
             def poll() -> list[Update]:
                 updates = monitor.due()

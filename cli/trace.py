@@ -47,7 +47,7 @@ class Trace:
             eighths = [0 if p is None or math.isnan(p) else round(8 * (p * _ROWS - row)) for p in shown]
             text.append(f"{label:>4} │", "dim")
             bars = "".join(_BARS[min(max(each, 0), 8)] for each in eighths)
-            text.append(bars + "\n", "dark_orange" if row >= _ROWS // 2 else "steel_blue")
+            text.append(bars + "\n", "magenta" if row >= _ROWS // 2 else "cyan")
         text.append("   0 └", "dim")
         for each in shown:
             text.append(*(("×", "red") if each is not None and math.isnan(each) else ("─", "dim")))

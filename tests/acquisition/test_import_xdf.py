@@ -209,3 +209,15 @@ def test_missing_values_are_filled_and_marked(tmp_path):
     result = imported(tmp_path, signal_stream(values=values))
     assert np.isfinite(raw_of(result).get_data()).all()
     assert events_of(result).values.tolist() == [[1.0, 0.1, "BAD_missing", 250]]
+
+
+def test_a_recorded_monitor_becomes_physio_and_adds_no_events(tmp_path):
+    header = {"name": "offtask-monitor", "type": "MindWandering", "channel_count": 2, "nominal_srate": 0}
+    labels = {"channels": {"channel": [{"label": name} for name in ("probability", "quality")]}}
+    values = np.float32([[np.nan, 0]] * 10 + [[0.25, 1]] * 30)
+    monitor = header | {"channel_format": "float32", "desc": labels}, 100 + np.arange(40) / 2, values
+    result = imported(tmp_path, signal_stream(100 + np.arange(5000) / RATE_HZ), monitor)
+    (file,) = result.path.parent.glob("*_physio.tsv.gz")
+    rows = gzip.decompress(file.read_bytes()).decode().splitlines()
+    assert (rows[0], rows[-1]) == ("n/a\t0.0", "0.25\t1.0")
+    assert not beside(result, "_events.tsv").exists() or events_of(result).empty

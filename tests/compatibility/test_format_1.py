@@ -10,7 +10,7 @@ import pytest
 
 from offtask.acquisition import import_recording
 from offtask.acquisition.lab import load_lab
-from offtask.analysis import compare, label, load_model
+from offtask.analysis import compare, label, load_model, predict
 from offtask.analysis.recipe import load_recipe
 from offtask.analysis.review.config import load_config
 from offtask.analysis.review.sheets import preview_sheet
@@ -71,6 +71,13 @@ def test_the_model_gives_the_same_decisions():
     model = load_model(STORED / "results" / "models" / "sub-01_task-sart_model.skops")
     epochs = 1e-5 * np.random.RandomState(0).randn(2, len(model.channels), 256)
     assert model.pipeline.decision_function(epochs) == pytest.approx([-8.279637, -11.706770])
+
+
+def test_the_live_model_gives_the_same_probabilities(study):
+    course = predict(STORED / "live_model.skops", study)
+    assert course["probability"].dropna().iloc[[0, -1]].tolist() == pytest.approx(
+        [0.339362, 0.39179], abs=1e-6
+    )
 
 
 def test_results_can_be_compared(tmp_path):
