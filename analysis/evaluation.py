@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from sklearn.pipeline import Pipeline
 
 from .splitters import Fold
 
-_LABELINGS_AT_ONCE = 500
+#: Room for the true labels and the usual 1000 permutations, which then share one fit.
+_LABELINGS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -96,23 +98,27 @@ def evaluate(
     """
     decisions = np.zeros(len(X))
     ordered, ordered_detrended, pairs = np.zeros((3, labelings.shape[1]))
-    for train, test in folds:
+    # The stretches of a held-out session or task share their training trials, and so their fit.
+    for _, alike in groupby(folds, lambda fold: fold[0].tobytes()):
+        (train, *_), tests = zip(*alike, strict=True)
+        tested, edges = np.concatenate(tests), np.cumsum([len(test) for test in tests[:-1]], dtype=int)
         if prepared is None:
             prepare = clone(pipeline[:-1])
-            X_train, X_test = prepare.fit_transform(X[train]), prepare.transform(X[test])
+            X_train, X_test = prepare.fit_transform(X[train]), prepare.transform(X[tested])
         else:
             features = prepared(train)
-            X_train, X_test = features[train], features[test]
+            X_train, X_test = features[train], features[tested]
         for start in range(0, labelings.shape[1], _LABELINGS_AT_ONCE):
             some = slice(start, start + _LABELINGS_AT_ONCE)
-            scores = _decisions(pipeline[-1], X_train, labelings[train, some], X_test)
-            positive = labelings[test, some] == 1
-            pairs[some] += count_pairs(positive)
-            ordered[some] += ordered_pairs(scores, positive)
-            if times_s is not None:
-                ordered_detrended[some] += ordered_pairs(detrended(scores, times_s[test]), positive)
-            if start == 0:
-                decisions[test] = scores[:, 0]
+            together = _decisions(pipeline[-1], X_train, labelings[train, some], X_test)
+            for test, scores in zip(tests, np.split(together, edges), strict=True):
+                positive = labelings[test, some] == 1
+                pairs[some] += count_pairs(positive)
+                ordered[some] += ordered_pairs(scores, positive)
+                if times_s is not None:
+                    ordered_detrended[some] += ordered_pairs(detrended(scores, times_s[test]), positive)
+                if start == 0:
+                    decisions[test] = scores[:, 0]
     aucs = np.array([ordered] if times_s is None else [ordered, ordered_detrended]) / pairs
     return summarise(decisions, labelings[:, 0], [test for _, test in folds], aucs)
 
@@ -155,7 +161,28 @@ def count_pairs(positive: np.ndarray) -> np.ndarray:
 def ordered_pairs(scores: np.ndarray, positive: np.ndarray) -> np.ndarray:
     """Count, per column, the pairs in which the positive trial scores higher; a tie is half."""
     n_positive = positive.sum(axis=0)
-    return (rankdata(scores, axis=0) * positive).sum(axis=0) - n_positive * (n_positive + 1) / 2
+    return _rank_sums(scores, positive) - n_positive * (n_positive + 1) / 2
+
+
+def _rank_sums(scores: np.ndarray, positive: np.ndarray) -> np.ndarray:
+    """Sum the positive trials' ranks. Sorting values is far quicker than ranking them.
+
+    Each label rides through the sort in the last bit of its score. Columns in which that could change the
+    order, which are those with ties, are left to SciPy.
+    """
+    if scores.ndim != 2 or scores.shape != positive.shape:
+        return (rankdata(scores, axis=0) * positive).sum(axis=0)
+    tagged = np.array(scores.T, np.float64, order="C")
+    bits = tagged.view(np.int64)
+    bits &= ~1
+    bits |= positive.T
+    tagged.sort(axis=1)
+    sums = (bits & 1) @ np.arange(1.0, len(scores) + 1)
+    bits &= ~1
+    unsure = ~(tagged[:, 1:] > tagged[:, :-1]).all(axis=1) | ~np.isfinite(scores).all(axis=0)
+    if unsure.any():
+        sums[unsure] = (rankdata(scores[:, unsure], axis=0) * positive[:, unsure]).sum(axis=0)
+    return sums
 
 
 def detrended(columns: np.ndarray, times_s: np.ndarray) -> np.ndarray:

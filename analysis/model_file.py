@@ -1,9 +1,11 @@
 """Saved models: skops files, which load without running code from the file."""
 
 import importlib
+import sys
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Self
 
 from ..data_schema.errors import OfftaskError, unreadable
@@ -69,9 +71,25 @@ class SavedModel:
         )
 
     def to_bytes(self) -> bytes:
-        import skops.io
+        return _skops().dumps({_FORMAT_KEY: MODEL_FORMAT, **vars(self)})
 
-        return skops.io.dumps({_FORMAT_KEY: MODEL_FORMAT, **vars(self)})
+
+def _skops() -> ModuleType:
+    """Import skops.io without PyTorch, which takes seconds.
+
+    skops lists the estimators by importing all of scikit-learn that it can, this bridge to PyTorch included.
+    """
+    bridge = "sklearn.externals.array_api_compat.torch"
+    if "skops.io" in sys.modules or bridge in sys.modules:
+        return importlib.import_module("skops.io")
+    sys.modules[bridge] = None  # type: ignore[assignment]
+    try:
+        return importlib.import_module("skops.io")
+    except ImportError:
+        pass  # A scikit-learn that insists on the bridge.
+    finally:
+        del sys.modules[bridge]
+    return importlib.import_module("skops.io")
 
 
 def _trusted(name: str) -> bool:
@@ -91,17 +109,15 @@ def load_model(path: str | PathLike[str]) -> SavedModel:
     path
         A file in the ``models`` folder of the results.
     """
-    import skops.io
-
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise unreadable(path, error) from None
-    remedy = "Name a file from the models folder of `offtask analyze`."
+    skops, remedy = _skops(), "Name a file from the models folder of `offtask analyze`."
     try:
-        types = skops.io.get_untrusted_types(data=data)
+        types = skops.get_untrusted_types(data=data)
         foreign = [name for name in types if not _trusted(name)]
-        content = None if foreign else skops.io.loads(data, trusted=types)
+        content = None if foreign else skops.loads(data, trusted=types)
     except Exception:  # A damaged archive fails in zipfile, json, numpy or skops.
         raise OfftaskError("This is not a model file, or it is damaged.", remedy, path) from None
     if foreign:

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..cache import cached
+from ..fingerprint import fingerprint
 from ..recording import open_recording
 from ..runs import Run
 from ..trials import Labelled
@@ -38,6 +40,11 @@ class Cleaned:
     dropped_trials: Counter[str]
     dropped_channels: dict[str, str]
     record: Record = field(default_factory=Record)
+
+    @cached_property
+    def digest(self) -> str:
+        """Stands for the epochs among the inputs of later stages, which then need not read them all."""
+        return fingerprint([self.data, self.times_s])[0]
 
     def record_on(self, outcome: "Outcome") -> None:
         """Put what was removed where the report finds it."""

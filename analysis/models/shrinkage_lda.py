@@ -67,9 +67,9 @@ class ShrinkageLda(ClassifierMixin, BaseEstimator):
 
 def _mean_difference(labelings: np.ndarray) -> np.ndarray:
     """Return the weights on trials that give the positive class's mean less the other's."""
-    positive = labelings.astype(float)
-    negative = 1 - positive
-    return positive / np.maximum(positive.sum(axis=0), 1) - negative / np.maximum(negative.sum(axis=0), 1)
+    n_positive = labelings.sum(axis=0)
+    weights = 1 / np.maximum([n_positive, len(labelings) - n_positive], 1)
+    return np.where(labelings, weights[0], -weights[1])
 
 
 def build(options: Options) -> ShrinkageLda:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mne.time_frequency import psd_array_welch
 from scipy.signal import lfilter
+from scipy.stats import rankdata
 from sklearn.covariance import ShrunkCovariance
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import RidgeClassifier
@@ -12,7 +13,7 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from offtask.analysis.evaluation import count_rotations, evaluate, rotated_labels
+from offtask.analysis.evaluation import count_rotations, evaluate, ordered_pairs, rotated_labels
 from offtask.analysis.features.spectral import BandPower
 from offtask.analysis.methods.classify import build_pipeline
 from offtask.analysis.models.shrinkage_lda import ShrinkageLda
@@ -125,3 +126,18 @@ def test_band_power_agrees_with_mne():
     X = 1e-5 * np.random.default_rng(0).standard_normal((3, 4, 128))
     power, _ = psd_array_welch(X, 128, 8, 12, n_fft=128, window=("tukey", 0.25), verbose=False)
     np.testing.assert_allclose(BandPower(128, [(8, 13)]).fit_transform(X), np.log(power.mean(axis=-1)))
+
+
+@given(st.integers(0, 10_000), st.sampled_from(["plain", "ties", "last bit", "zeros", "infinite"]))
+def test_quick_rank_sums_equal_scipys(seed, kind):
+    rng = np.random.default_rng(seed)
+    scores, positive = rng.standard_normal((12, 9)), rng.random((12, 9)) < 0.4
+    if kind == "ties":
+        scores[:, ::2] = scores[:, ::2].round()
+    elif kind == "last bit":
+        scores[1] = np.nextafter(scores[0], rng.choice([-9, 9], 9))
+    elif kind != "plain":
+        scores[:2] = [[0.0], [-0.0]] if kind == "zeros" else [[np.inf], [-np.inf]]
+    count = positive.sum(axis=0)
+    expected = (rankdata(scores, axis=0) * positive).sum(axis=0) - count * (count + 1) / 2
+    np.testing.assert_array_equal(ordered_pairs(scores, positive), expected)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cache import Stored
+from ...cache import Stored, cached
 from ...cleaning import MIN_CHANNELS, Cleaned, clean
 from ...model_file import SavedModel
 from ...outcome import Outcome, StateMeans
@@ -54,12 +54,15 @@ def _run_task(outcome: Outcome, given: MethodRecipe) -> Task | None:
         outcome.reason = f"{counted(len(cleaned.channels), 'good EEG channel')}; {MIN_CHANNELS} are needed."
         return None
     enough = np.bincount(y, minlength=2).min() >= settings.min_trials_per_class
+    locked = trials["time_locked"].all()
     if enough:
         # Without the lead-in, everyone's curves have the same points.
         kept = slice(-round(given.epochs.length_s * given.epochs.rate_hz), None)
         short = replace(cleaned, data=cleaned.data[..., kept], times_s=cleaned.times_s[kept])
-        outcome.means = StateMeans.of(short, recipe.epochs.rate_hz)
-    locked = trials["time_locked"].all()
+        rate_hz = recipe.epochs.rate_hz
+        outcome.means = cached(
+            "measures", [cleaned.digest, y, locked, kept], lambda: StateMeans.of(short, rate_hz)
+        )
     outcome.features = tuple(f for f in recipe.features if locked or not plugin("features", f).NEEDS_STIMULUS)
     if not lacks_data(outcome, cleaned, recipe) and not outcome.features:
         outcome.reason = "The recipe's features need stimulus events, and there are none."
@@ -67,11 +70,15 @@ def _run_task(outcome: Outcome, given: MethodRecipe) -> Task | None:
         return None
 
     task = Task(outcome, cleaned, recipe)
-    names, values = channel_measures(cleaned.data, cleaned.times_s, outcome.features, recipe)
+    names, values = cached(
+        "measures",
+        [cleaned.digest, recipe.epochs, outcome.features, recipe.options.get("spectral")],
+        lambda: channel_measures(cleaned.data, cleaned.times_s, outcome.features, recipe),
+    )
     if "subject" in settings.across:
         outcome.extras["person"] = _person(task, names, values)
     if not outcome.reason:
-        trainer = Trainer(cleaned.data, outcome.features, recipe)
+        trainer = Trainer(cleaned.data, outcome.features, recipe, cleaned.digest)
         if score_task(task, trainer, names, values) is not None:
             outcome.model = SavedModel.of(trainer.fitted(y), outcome, cleaned, recipe).to_bytes()
     return task

@@ -33,16 +33,18 @@ def build_pipeline(recipe: MethodRecipe, features: tuple[str, ...]) -> Pipeline:
 class Trainer:
     """Fits and scores a recipe's pipeline on one set of epochs. Features see no label, and are cached."""
 
-    def __init__(self, data: np.ndarray, features: tuple[str, ...], recipe: MethodRecipe) -> None:
+    def __init__(
+        self, data: np.ndarray, features: tuple[str, ...], recipe: MethodRecipe, digest: str = ""
+    ) -> None:
         self.data, self.recipe = data, recipe
         self.pipeline = build_pipeline(recipe, features)
         options = [recipe.options[name] for name in features]
-        self._key = fingerprint([data, recipe.epochs, features, options])[0]
+        self._key = fingerprint([digest or data, recipe.epochs, features, options])[0]
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def features(self, train: np.ndarray) -> np.ndarray:
         """Return every trial's features, as fitted on the trials `train`."""
-        # The stretches of a held-out session or task follow each other, and share their training trials.
+        # The first fold is asked for twice, since the model is timed on it.
         if self._last is None or not np.array_equal(self._last[0], train):
             self._last = train, cached("features", [self._key, train], partial(self._compute, train))
         return self._last[1]
@@ -80,15 +82,22 @@ class Trainer:
         )
         result = evaluate(self.pipeline, self.data, labelings, folds, times_s, self._scaled)
         eeg = score(result)
-        plain = make_pipeline(SimpleImputer(keep_empty_features=True), StandardScaler(), ShrinkageLda(0.8))
-        time = score(evaluate(plain, times_s[:, None], labelings, folds))
-        responses = behaviour_measures(trials)
-        behaviour = (
-            None if responses is None else score(evaluate(plain, responses, labelings, folds, times_s))
-        )
+        # The baselines owe nothing to the recipe's model, so another model finds them in the cache.
+        inputs = behaviour_measures(trials), labelings, folds, times_s
+        of_time, of_behaviour = cached("baselines", inputs, lambda: _baselines(*inputs))
+        time, behaviour = score(of_time), None if of_behaviour is None else score(of_behaviour)
         tested = groups[np.concatenate(tests)]
         sizes = len(tested), len(np.unique(tested)), count_rotations(y, groups, folds)
         return Scores(eeg, time, behaviour, *sizes), result.decisions
+
+
+def _baselines(
+    responses: np.ndarray | None, labelings: np.ndarray, folds: list[Fold], times_s: np.ndarray
+) -> tuple[Evaluation, Evaluation | None]:
+    """Evaluate time on task alone, and behaviour alone where there is any."""
+    plain = make_pipeline(SimpleImputer(keep_empty_features=True), StandardScaler(), ShrinkageLda(0.8))
+    time = evaluate(plain, times_s[:, None], labelings, folds)
+    return time, None if responses is None else evaluate(plain, responses, labelings, folds, times_s)
 
 
 def usable(y: np.ndarray, folds: list[Fold]) -> int:
