@@ -1,10 +1,8 @@
 """The amplifier's stream with the names, units and gaps that an import of its recording would give it."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from .lab import Signal
 from .lsl import Inlet, choose_signal, clock, streams_on_lsl
 from .preflight.listener import stated_channels
 from .preflight.timing import measure_rate_hz
-from .streams import Stream
 
 #: Stamps that run on by less than this are taken for jitter.
 GAP_S = 0.25
@@ -24,6 +21,7 @@ _CATCH_UP_S = 2.0
 _LONGEST_FILL_S = 120.0
 _FIND_S = _CONNECT_S = 5.0
 _FIRST_S = 2.0
+_RATE_OVER_S = 10.0
 
 #: Channels × samples in µV, and each sample's time on this computer's LSL clock.
 Chunk = tuple[np.ndarray, np.ndarray]
@@ -45,6 +43,10 @@ def with_gaps(signal_uv: np.ndarray, stamps_s: np.ndarray, last_s: float, rate_h
     yield signal_uv[:, start:], stamps_s[1 + start :]
 
 
+def _connect(info: Any) -> Inlet:
+    return Inlet(info, _CONNECT_S, buffer_s=360, recover=False)
+
+
 class LiveSignal:
     """A connection to the EEG stream, for the length of a `with` block.
 
@@ -62,14 +64,14 @@ class LiveSignal:
             except OfftaskError:
                 if clock() > deadline_s:
                     raise
-        self._inlet = Inlet(infos[self.stream], _CONNECT_S, buffer_s=360)
+        self._inlet = _connect(infos[self.stream])
         self._stated = stated_channels(self._inlet.info, self.stream.n_channels)
         self.rate_hz = self.stream.sfreq_hz
         self.notes: list[str] = []
         self._eeg = self._resolve(np.zeros((8, self.stream.n_channels)), "uV")[0]
         self.channels = [each.name for each in self._eeg]
         self._first: list[tuple[np.ndarray, np.ndarray]] | None = []
-        self._last_s, self._offset_s = np.nan, 0.0
+        self._last_s, self._offset_s, self._stamps_s = np.nan, 0.0, np.empty(0)
 
     def __enter__(self) -> Self:
         return self
@@ -96,7 +98,9 @@ class LiveSignal:
             signal_uv = scales * values[:, [each.index for each in self._eeg]].T
             stamps_s = stamps_s + self._offset_s
             last_s, self._last_s = self._last_s, stamps_s[-1]
-            yield from with_gaps(signal_uv, stamps_s, last_s, self.rate_hz)
+            for chunk in with_gaps(signal_uv, stamps_s, last_s, self.rate_hz):
+                self._keep_stamps(chunk[1])
+                yield chunk
 
     def _resolve(self, values: np.ndarray, unit: str | None) -> tuple[list[Channel], list[str]]:
         heard = Recording([Path()], self._stated, self.rate_hz or 1.0, len(values), lambda a, b: values[a:b])
@@ -108,16 +112,27 @@ class LiveSignal:
         return [each for each in channels if each.kind == "eeg"], list(map(_for_a_stream, notes))
 
     def _reconnect(self) -> None:
-        """liblsl finds a restarted amplifier by itself only if that has a source id."""
+        """Take up a restarted amplifier, unless its signal is no longer the same."""
+        ours = self.stream.name, self.stream.type, self.stream.source_id, self.stream.hostname
+        infos = [i for s, i in streams_on_lsl().items() if (s.name, s.type, s.source_id, s.hostname) == ours]
+        try:
+            (inlet,) = map(_connect, infos)
+        except (ValueError, OfftaskError):
+            return
+        stated = stated_channels(inlet.info, inlet.stream.n_channels)
+        if (inlet.stream.sfreq_hz, stated) != (self.stream.sfreq_hz, self._stated):
+            cause = (
+                f"The stream '{self.stream.name}' came back with another rate, or other channels or units."
+            )
+            raise OfftaskError(cause, "Restore the amplifier's settings, and start the monitor again.")
+        self._inlet = inlet
 
-        def nameless(stream: Stream) -> Stream:
-            return replace(stream, uid="")
+    def _keep_stamps(self, stamps_s: np.ndarray) -> None:
+        self._stamps_s = np.concatenate([self._stamps_s, stamps_s])[-round(_RATE_OVER_S * self.rate_hz) :]
 
-        infos = [info for each, info in streams_on_lsl().items() if nameless(each) == nameless(self.stream)]
-        with suppress(OfftaskError):
-            inlet = Inlet(infos[0], _CONNECT_S) if len(infos) == 1 else None
-            if inlet and stated_channels(inlet.info, self.stream.n_channels) == self._stated:
-                self._inlet = inlet
+    def true_rate_hz(self) -> float:
+        """Return the rate of the last seconds by their time stamps, or 0 if these do not advance."""
+        return measure_rate_hz(self._stamps_s, self.rate_hz) or 0.0
 
 
 def _for_a_stream(text: str) -> str:

@@ -116,13 +116,14 @@ class MarkerOutlet(Outlet):
 class Inlet:
     """A connection to a stream. Once it is made, no call waits, so one stream cannot hold up another."""
 
-    def __init__(self, info: Any, timeout_s: float, buffer_s: int = 30) -> None:
+    def __init__(self, info: Any, timeout_s: float, buffer_s: int = 30, recover: bool = True) -> None:
         pylsl = load_pylsl()
         self.stream, self.lost = describe(info), False
         self._timed_out, self._lost = pylsl.util.TimeoutError, pylsl.util.LostError
         # Stamps stay as sent, and text stays bytes. Without `recover`, liblsl would throw away what it
-        # has received but not handed over when a sender goes.
-        self._inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=True, as_numpy=True)
+        # has received but not handed over when a sender goes. With it, liblsl takes any later stream of
+        # that source id for the same one, whatever its rate and channel names.
+        self._inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=recover, as_numpy=True)
         try:
             #: The full `pylsl.StreamInfo`, with the channels' descriptions.
             self.info = self._inlet.info(timeout_s)

@@ -123,8 +123,14 @@ def _locate(
         raise OfftaskError("There is no such results folder.", remedy, name)
     recipe = load_recipe(name)
     folder = Path(study) / "derivatives" / f"offtask-{recipe.name}"
-    if (folder / "recipe.toml").is_file() and _recipe_of(folder) != tomllib.loads(recipe.to_toml()):
-        notes.append(f"The results in {folder} were made with other settings than {name} has now.")
+    if (folder / "recipe.toml").is_file():
+        used, now = _recipe_of(folder), tomllib.loads(recipe.to_toml())
+        # The contrast is the question, not the method, and the results are checked to share it.
+        if other := [key for key in used | now if key != "contrast" and used.get(key) != now.get(key)]:
+            notes.append(
+                f"The results in {folder} were made with other settings than {name} has now "
+                f"({', '.join(other)}). Its recipe.toml has them, and `offtask analyze` renews the results."
+            )
     return folder, name, model
 
 
@@ -186,6 +192,9 @@ def _check_same_question(first: _Side, second: _Side) -> None:
     both = f"{first.folder.name} and {second.folder.name}"
     if first.recipe.get("contrast") != second.recipe.get("contrast"):
         raise OfftaskError(f"{both} classify different things.", "Give both the same --contrast, or none.")
+    if (first.recipe.get("method") == "live") != (second.recipe.get("method") == "live"):
+        cause = f"{both} cannot be compared: a live model scores windows of many trials, which is easier."
+        raise OfftaskError(cause, "Compare live recipes only with each other.")
     paths = [side.folder / "probes.tsv" for side in (first, second)]
     if all(path.is_file() for path in paths):
         # Every study has a sub-01, but not with the same probes.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data_schema.errors import OfftaskError, did_you_mean
+from ..data_schema.events import TRIGGERED
 from .answers import STATES, choose_question, coded_rule, make_rule
 from .events import (
     REVIEW_COLUMNS,
@@ -32,6 +33,7 @@ BREAKS = (
 )
 #: Different questions further apart than this are separate interruptions, even with no trial between.
 _FOLLOW_UP_S = 15.0
+_OF_A_LOOP = ("random", TRIGGERED)
 
 
 def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Recipe) -> list[Labelled]:
@@ -41,12 +43,13 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
     for run, table in events.items():
         asked.setdefault(run.task, Counter()).update(map(plain, table["question"][table["kind"] == "probe"]))
     questions = {task: choose_question(counts, recipe.labels) for task, counts in asked.items()}
+    by_lapses = _tasks_by_lapses(events, questions, recipe.labels.question)
     unprobed = {
         run.task: by
         for rows, by in ((miniblocks, label_miniblocks), (lapses, label_lapses))
         for run, table in events.items()
         if questions[run.task] is None and recipe.labels.question == "auto" and len(rows(table))
-    }
+    } | dict.fromkeys(by_lapses, label_lapses)
     codes = _codes(events)
     for task, counts in asked.items():
         if questions[task] is None and task not in unprobed and recipe.labels.question == "auto":
@@ -63,6 +66,20 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
             by = unprobed.get(task)
             labelled.append(by(own, recipe) if by else _label_task(own, questions[task], codes, recipe))
     return labelled
+
+
+def _tasks_by_lapses(
+    events: dict[Run, pd.DataFrame], questions: dict[str, str | None], wanted: str
+) -> set[str]:
+    """Return the tasks that keep to their lapses: by choice, or as only a closed loop asks the question."""
+    tasks = {run.task for run, table in events.items() if len(lapses(table))}
+    if wanted != "auto":
+        return tasks if plain(wanted) == "self_caught" else set()
+    for run, table in events.items():
+        rows = table[(table["kind"] == "probe") & (table["question"].map(plain) == questions[run.task])]
+        if len(rows) and not ("probe_reason" in rows and rows["probe_reason"].isin(_OF_A_LOOP).all()):
+            tasks.discard(run.task)
+    return tasks
 
 
 def no_question(study: Path, asked: Counter[str], wanted: str) -> OfftaskError:

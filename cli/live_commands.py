@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..data_schema.errors import OfftaskError
-from .terminal import progress_bar, warn
+from .terminal import check_tsv_name, progress_bar, warn
 
 app = typer.Typer()
 
@@ -50,7 +50,10 @@ def predict(
     from ..data_schema.tables import check_replaceable, tsv_text, write_tsv
 
     if out:
+        check_tsv_name(out)
         check_replaceable(out, COLUMNS, "prediction")
+    if recording.suffix == ".skops":
+        raise OfftaskError("The model comes first.", f"Run: offtask predict {recording} {model}")
     loaded = LiveModel.load(model)
     typer.echo("\n".join(loaded.lines()), err=True)
     with progress_bar("Predicting") as progress:

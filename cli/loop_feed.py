@@ -2,6 +2,8 @@
 
 import math
 import threading
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +15,8 @@ from ..acquisition.simulation.brain import SimulatedBrain, Wandering
 from ..acquisition.simulation.offline import InstantAmplifier
 from ..data_schema.errors import OfftaskError
 from ..data_schema.estimates import ESTIMATE_CHANNELS, ESTIMATE_STREAM_NAME, ESTIMATE_STREAM_TYPE
+from ..data_schema.events import TRIGGERED
+from ..data_schema.markers import Marker
 from ..data_schema.study import label_identity
 from ..data_schema.tables import write_tsv
 from ..protocols.model import ClosedLoop, Protocol
@@ -36,6 +40,16 @@ def model_for_simulation(file: str | Path, protocol: Protocol) -> "LiveModel":
     model, brain = LiveModel.load(file), SimulatedBrain(0, 0)
     model.rows_in(brain.channels, brain.sfreq_hz, "the simulated amplifier")
     return model
+
+
+def loop_line(markers: Iterable[Marker]) -> str:
+    """Count a run's triggers and control questions, or return nothing if it had no closed loop."""
+    kinds = Counter(each.fields.get("probe_reason") or each.type for each in markers)
+    triggers, controls = kinds[TRIGGERED] + kinds["refocus"], kinds["random"] + kinds["scheduled"]
+    if not triggers + controls + kinds["monitor_lost"]:
+        return ""
+    lost = " The monitor was missing for some or all of the run." * bool(kinds["monitor_lost"])
+    return f"Triggered questions or cues: {triggers}. Control questions: {controls}.{lost}"
 
 
 class Feed:

@@ -107,7 +107,7 @@ def connected(
 ) -> Iterator[Callable[[], list[Update]]]:
     """Connect, and yield a function that publishes and returns the estimates that are due."""
     with LiveSignal(lab.signal, stream) as signal:
-        monitor = _Monitor(model, signal, say)
+        monitor = _Monitor(model, signal, lab.check.rate_percent, say)
         saved = model.saved
         source_id = f"{ESTIMATE_STREAM_NAME}-{saved.participant_id}"
         desc = {
@@ -130,10 +130,12 @@ def connected(
 
 
 class _Monitor:
-    def __init__(self, model: LiveModel, signal: LiveSignal, say: Callable[[str], None]) -> None:
+    def __init__(
+        self, model: LiveModel, signal: LiveSignal, rate_percent: float, say: Callable[[str], None]
+    ) -> None:
         self._model, self._signal, self._say, self._estimator = model, signal, say, Estimator(model)
-        self._rows = self._fit()
-        self._heard = False
+        self._rows, self._rate_tolerance = self._fit(), rate_percent / 100
+        self._newest_s: float | None = None
         # The first seconds of signal are held back.
         self._stalled_s = clock() + 3 * STALLED_S
 
@@ -144,16 +146,28 @@ class _Monitor:
     def due(self) -> list[Update]:
         updates = []
         for signal_uv, stamps_s in self._signal.chunks():
-            if not self._heard:
-                self._heard, self._rows = True, self._fit()
+            if self._newest_s is None:
+                self._rows = self._fit()
                 for note in self._signal.notes:
                     self._say(f"Warning: {note}")
             before = self._estimator.n_samples
             for n_samples, probability, fault in self._estimator.push(signal_uv[self._rows]):
-                updates.append(Update(float(stamps_s[n_samples - 1 - before]), probability, fault))
+                fault = fault or self._rate_fault()
+                time_s = float(stamps_s[n_samples - 1 - before])
+                updates.append(Update(time_s, math.nan if fault else probability, fault))
+            self._newest_s = float(stamps_s[-1]) if len(stamps_s) else self._newest_s
             self._stalled_s = clock() + STALLED_S
-        if clock() > self._stalled_s:
+        if clock() > self._stalled_s and self._newest_s is None:
+            self._stalled_s = math.inf
+            self._say("Warning: No samples are arriving. Check that the amplifier is on and streaming.")
+        elif clock() > self._stalled_s and self._newest_s is not None:
             # So that no listener goes on with the last estimate.
             self._stalled_s = clock() + self._model.processing.step_s
-            updates.append(Update(clock(), math.nan, NO_SIGNAL))
+            updates.append(Update(self._newest_s, math.nan, NO_SIGNAL))
         return updates
+
+    def _rate_fault(self) -> str:
+        """A stream that sends at another rate than it states has every rhythm at another frequency."""
+        rate_hz = self._signal.true_rate_hz()
+        fits = abs(rate_hz / self._model.processing.rate_hz - 1) <= self._rate_tolerance
+        return "" if fits else f"wrong rate: {rate_hz:.0f} Hz by the time stamps"

@@ -146,7 +146,7 @@ def _probes_of(protocol: Protocol, recipe: Recipe, seed: int) -> int:
                 raise
             labelled = []
     if not labelled:
-        remedy = "It needs probes, self-caught lapses or miniblocks. For a question of your own, pass "
+        remedy = "It needs probes, self-caught lapses or FA/FP/AT miniblocks. For another question, pass "
         raise OfftaskError(
             "The protocol gives this recipe no labels.", f"{remedy}--set labels.question=NAME."
         )

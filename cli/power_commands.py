@@ -9,7 +9,7 @@ import typer
 from ..data_schema.errors import OfftaskError
 from .analysis_commands import Changes, Jobs, RecipeName
 from .session_commands import ProtocolName
-from .terminal import progress_bar
+from .terminal import check_tsv_name, progress_bar
 
 app = typer.Typer()
 
@@ -54,8 +54,7 @@ def power(
     from .power_views import power_lines, power_png
 
     if out:
-        if out.suffix.lower() != ".tsv":
-            raise OfftaskError("The table is TSV.", "Give --out a name that ends in .tsv.", out)
+        check_tsv_name(out)
         check_replaceable(out, COLUMNS, "power table")
         if out.with_suffix(".png").exists() and not out.exists():
             raise OfftaskError(

@@ -101,6 +101,7 @@ def run(
         warn(note)
     for file in result.files:
         typer.echo(f"Saved {file}")
+    _show_loops(study, result.files, simulate and not model)
     for line in result.imports:
         typer.echo(f"To add the recording to the study: {line}")
     if not result.completed:
@@ -146,3 +147,21 @@ def simulate(
             progress=progress,
         )
     typer.echo(f"Added {len(files)} simulated run{'s' * (len(files) > 1)} to {study}")
+    _show_loops(study, files, not model)
+
+
+def _show_loops(study: Path, files: list[Path], lacks_model: bool) -> None:
+    """Say what a closed loop did in each run that had one."""
+    from ..data_schema.markers import read_journal
+    from .loop_feed import loop_line
+    from .provenance import JOURNAL
+
+    looped = False
+    for file in files:
+        stem = file.name.rpartition("_")[0]
+        for journal in (study / "sourcedata" / stem.partition("_")[0]).rglob(stem + JOURNAL):
+            if line := loop_line(read_journal(journal)):
+                looped = True
+                typer.echo(f"{stem}: {line}")
+    if looped and lacks_model:
+        warn("A simulation has no monitor, and so no triggers, unless it is given --model.")

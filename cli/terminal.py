@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NoReturn
 
 import typer
+
+from ..data_schema.errors import OfftaskError
 
 
 def warn(message: str) -> None:
@@ -15,6 +18,11 @@ def warn(message: str) -> None:
 def fail(error: Exception) -> NoReturn:
     typer.secho(f"Error: {error}", fg="red", err=True)
     sys.exit(1)
+
+
+def check_tsv_name(out: Path) -> None:
+    if out.suffix.lower() != ".tsv":
+        raise OfftaskError("The table is TSV.", "Give --out a name that ends in .tsv.", out)
 
 
 @contextmanager

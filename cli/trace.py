@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from ..acquisition.lsl import clock
-from .monitor import Update
+from .monitor import NO_SIGNAL, Update
 
 _ROWS = 8
 _BARS = " ▁▂▃▄▅▆▇█"
@@ -27,15 +27,16 @@ class Trace:
         self._second, self._status = -math.inf, Text("Waiting for signal.")
 
     def add(self, update: Update, now_s: float) -> None:
-        if update.time_s // 1 > self._second:
-            self._second = update.time_s // 1
+        time_s = now_s if update.fault == NO_SIGNAL else update.time_s
+        if time_s // 1 > self._second:
+            self._second = time_s // 1
             self._columns.append(math.nan)
         if update.quality:
             self._columns[-1] = update.probability
             self._status = Text(f"Probability {update.probability:.2f}, signal good", "bold")
         else:
             self._status = Text(f"No estimate: {update.fault}", "bold red")
-        if (late_s := now_s - update.time_s) > _LATE_S:
+        if (late_s := now_s - time_s) > _LATE_S:
             self._status.append(f" (late by {late_s:.0f} s, by the amplifier's stamps)", "yellow")
 
     def draw(self, width: int) -> Text:

@@ -88,7 +88,10 @@ class LiveModel:
                     f"p {p_text(auc['p_value'])}, time on task {rows[evaluation, True, 'auc']['value']:.2f}"
                     + (f": {self.verdict}." if evaluation == "within" else ".")
                 )
-        return [*lines, f"A fifth of its held-out estimates lay above {self.upper_fifth:.2f}."]
+        often = (
+            f"A closed loop's threshold of {self.upper_fifth:.2f} would be reached about a fifth of the time."
+        )
+        return [*lines, often]
 
     @property
     def caution(self) -> str:

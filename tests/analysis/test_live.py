@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import get_window, periodogram
 
-from offtask.analysis import analyze, predict
+from offtask.analysis import analyze, compare, predict
 from offtask.analysis.live.estimator import Estimator
 from offtask.analysis.live.model import LiveModel
 from offtask.analysis.methods.live.participant import calibration
@@ -156,6 +156,8 @@ def test_bad_channels_are_dropped_and_those_without_a_model_are_named(tmp_path):
     assert "128 and 256 Hz" in reasons["sub-03"]
     assert "Choosing a threshold" in results.report.read_text(encoding="utf-8")
     assert "causal" in results.methods
+    with pytest.raises(OfftaskError, match="windows of many trials"):
+        compare(results, analyze(tmp_path, subjects=[1], settings=["evaluation.permutations=20"]))
 
 
 def test_predict_marks_training_runs_and_honours_bad_events(model, tmp_path):

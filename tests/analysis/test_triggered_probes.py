@@ -45,3 +45,20 @@ def test_a_contrast_of_answers_leaves_them_out_too(study):
 def test_trials_before_a_refocus_cue_say_nothing_about_the_next_probe(tmp_path):
     write_run(tmp_path, [*probe_events([1, 7]), {"onset": SECTION_S + 4.5, "trial_type": "refocus"}])
     assert list(labelled(tmp_path)[0].probes["n_trials"]) == [6, 2]
+
+
+@pytest.mark.parametrize(
+    ("reason", "changes", "unit"),
+    [
+        ("random", [], "episode"),
+        ("random", ["labels.question=focus"], "probe"),
+        (None, [], "probe"),
+        (None, ["labels.question=self_caught"], "episode"),
+    ],
+)
+def test_a_closed_loops_probes_do_not_displace_self_caught_lapses(tmp_path, reason, changes, unit):
+    lapses = [{"onset": 40.0, "trial_type": "self_caught"}]
+    probe = {"onset": 60.0, "trial_type": "probe", "question": "focus", "answer": "7", "probe_reason": reason}
+    write_run(tmp_path, lapses)
+    write_run(tmp_path, [*lapses, probe], run=2)
+    assert labelled(tmp_path, *changes)[0].unit == unit

@@ -84,6 +84,7 @@ def test_without_a_monitor_the_session_goes_on_and_a_short_class_is_named(tmp_pa
     study = tmp_path / "study"
     result = offtask("run", short(tmp_path, 1), "--study", study, "--subject", 1, "--simulate")
     assert "NO ESTIMATES" in result.stderr and "complete" in result.stdout
+    assert "Control questions: 1. The monitor was missing" in result.stdout and "--model" in result.stderr
     assert "A class is short for sub-1 in sart" in result.stderr
     events = read_events(study)
     assert list(events["probe_reason"].dropna()) == ["scheduled"]

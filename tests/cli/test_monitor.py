@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 from offtask.acquisition import import_recording
-from offtask.acquisition.live_signal import with_gaps
+from offtask.acquisition.lab import Signal
+from offtask.acquisition.live_signal import LiveSignal, with_gaps
 from offtask.acquisition.lsl import Inlet, Outlet, Stream, clock, streams_on_lsl
 from offtask.analysis import predict
 from offtask.analysis.live.estimator import Estimator
@@ -90,13 +91,13 @@ def test_a_real_recording_replayed_to_the_command_gives_what_predict_gives(tmp_p
                 said += process.stderr.readline()
             assert "Held-out AUC" in said and "may be no more than noise" in said
             (info,) = [info for each, info in streams_on_lsl().items() if each.type == ESTIMATE_STREAM_TYPE]
-            inlet, start_s = Inlet(info, 10), clock() - 1000
+            inlet, start_s = Inlet(info, 10), clock() - raw.duration
             push(outlet, raw.get_data(), start_s, raw.info["sfreq"])
 
             def heard_all():
                 for chunk, at_s in inlet.chunks():
-                    values.extend(chunk[at_s < start_s + 500])
-                    stamps_s.extend(at_s[at_s < start_s + 500] - start_s)
+                    values.extend(chunk)
+                    stamps_s.extend(at_s - start_s)
                 return len(values) >= len(offline)
 
             wait_for(heard_all)
@@ -107,27 +108,46 @@ def test_a_real_recording_replayed_to_the_command_gives_what_predict_gives(tmp_p
     assert process.returncode == 0
     assert offline["quality"].mean() > 0.8 and offline["fault"].iloc[-1] == "flat signal"
     assert offline["probability"].std() > 0.003
-    np.testing.assert_allclose(values, offline[["probability", "quality"]], atol=1e-6)
-    np.testing.assert_allclose(stamps_s, offline["onset"], atol=0.002)
+    np.testing.assert_allclose(values[: len(offline)], offline[["probability", "quality"]], atol=1e-6)
+    np.testing.assert_allclose(stamps_s[: len(offline)], offline["onset"], atol=0.002)
     shown = printed["probability"][printed["fault"] != NO_SIGNAL]
     np.testing.assert_allclose(shown, offline["probability"], atol=2e-6)
 
 
-def test_a_dropout_a_stall_and_a_restart(model):
+@pytest.mark.parametrize("source_id", ["", "serial-1"])
+def test_a_dropout_a_stall_and_a_restart(model, source_id):
     signal_uv, start_s = 1e6 * noise(40, seed=3), clock() - 40
-    outlet = amplifier(source_id="")
+    outlet = amplifier(source_id=source_id)
     with monitoring(model) as (updates, _):
         push(outlet, signal_uv[:, : 12 * 128], start_s)
         push(outlet, signal_uv[:, 13 * 128 : 20 * 128], start_s + 13)
         wait_for(lambda: len(of_signal(updates)) == 39 and updates[-1].fault == NO_SIGNAL)
         outlet.close()
-        with amplifier(source_id="") as outlet:
+        with amplifier(source_id=source_id) as outlet:
             wait_for(outlet._outlet.have_consumers)
             push(outlet, signal_uv[:, 23 * 128 :], start_s + 23)
             wait_for(lambda: len(of_signal(updates)) == 79)
     signal_uv[:, 12 * 128 : 13 * 128] = signal_uv[:, 20 * 128 : 23 * 128] = np.nan
     expected = [each.probability for each in Estimator(model).push(signal_uv)]
     np.testing.assert_allclose([each.probability for each in of_signal(updates)], expected, atol=1e-5)
+    assert (np.diff([each.time_s for each in updates]) > -0.001).all()
+
+
+@pytest.mark.parametrize("change", [{"rate_hz": 256}, {"labels": CHANNELS[::-1]}, {"unit": "mV"}])
+def test_an_amplifier_that_comes_back_changed_is_refused(change):
+    outlet = amplifier(source_id="serial-1")
+    with LiveSignal(Signal()) as live:
+        outlet.close()
+        with amplifier(source_id="serial-1", **change), pytest.raises(OfftaskError, match="came back"):
+            wait_for(lambda: list(live.chunks()))
+
+
+def test_a_stream_that_misstates_its_rate_gives_no_estimate(model):
+    with amplifier() as outlet, monitoring(model) as (updates, _):
+        push(outlet, 1e6 * noise(10, seed=3), clock() - 10, rate_hz=150)
+        wait_for(lambda: len(of_signal(updates)) == 19)
+    assert not any(each.quality for each in updates)
+    assert of_signal(updates)[-1].fault == "wrong rate: 150 Hz by the time stamps"
 
 
 def test_late_bursts_are_no_loss():

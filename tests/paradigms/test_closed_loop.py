@@ -1,6 +1,7 @@
 """When a closed loop interrupts, with a scripted monitor."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from offtask.paradigms.registry import load_protocol
 from offtask.paradigms.runner import run_part
 from offtask.paradigms.stage import Stage
 from offtask.protocols.schedule import compile_schedule
+from support import ROOT
 from support.sessions import protocol_file
 
 DIGITS = 'extends = "sart-digits"\n[tasks.sart.closed_loop]\n'
@@ -103,6 +105,8 @@ def test_the_tasks_own_probes_can_be_the_control(tmp_path):
         (DIGITS + "threshold = 70", "threshold"),
         (DIGITS + "random_gap_s = [5, 90]", "cannot start below"),
         (DIGITS + "random_gap_s = [20, 30]", "no trigger fits"),
+        (DIGITS + 'control = "scheduled"', "at most 20 s apart"),
+        (DIGITS + "random_gap_s = [900, 1000]", "before its first control probe"),
         ('extends = "breath-counting"\n[tasks.breath.closed_loop]', "needs questions"),
         ('extends = "fa-fp-at"\n[tasks.fafpat.closed_loop]', "cannot interrupt"),
     ],
@@ -110,3 +114,10 @@ def test_the_tasks_own_probes_can_be_the_control(tmp_path):
 def test_a_loop_that_cannot_work_is_refused(tmp_path, text, message):
     with pytest.raises(OfftaskError, match=message):
         compile_schedule(load_protocol(protocol_file(tmp_path, text)), 1)
+
+
+def test_the_manuals_examples_run(tmp_path):
+    page = (ROOT / "docs" / "closed-loop.md").read_text(encoding="utf-8")
+    digits, breath = re.findall(r"```toml\n(.*?)```", page, re.S)
+    assert len(of(session(tmp_path, digits, lambda _: 0.9), "triggered"))
+    assert "refocus" in set(session(tmp_path, breath, lambda _: 0.9)["trial_type"])
