@@ -1,9 +1,9 @@
-"""Grid searches for support vector machines that compute distances once, and call libsvm directly.
+"""Grid searches for support vector machines that compute distances once, and call a solver directly.
 
 They choose as `GridSearchCV` does, to within libsvm's stopping tolerance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, Self
 
@@ -12,6 +12,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_clas
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.model_selection import check_cv
 from sklearn.svm import SVC, SVR, _libsvm
+
+from ._interior_point import solve_dual
 
 _C_SVC, _EPSILON_SVR = 0, 3
 _SCORES = {
@@ -26,8 +28,34 @@ def solve(
     gram: np.ndarray, y: np.ndarray, weights: np.ndarray, C: float, epsilon: float | None = None
 ) -> tuple[np.ndarray, float]:
     """Return each row's dual coefficient and the intercept: of an SVR given `epsilon`, else of an SVC."""
+    return _by_libsvm(gram, y, weights, C, epsilon)[:2]
+
+
+def _solutions(
+    gram: np.ndarray, y: np.ndarray, weights: np.ndarray, rising_C: Sequence[float], epsilon: float | None
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield what `solve` gives for each C, in the quickest way."""
+    signs = np.array([2.0 * y - 1] if epsilon is None else [np.ones(len(y)), -np.ones(len(y))])
+    costs = -np.ones_like(signs) if epsilon is None else epsilon - signs * y
+    bounded, n_steps = True, 0
+    for C in rising_C:
+        # Once no multiplier is at its bound, a larger C has the same solution.
+        if bounded:
+            # About where the next C would cost libsvm more than a dozen factorisations.
+            is_hard = n_steps > 1000 + len(y) ** 2 / 50
+            if found := solve_dual(gram, signs, costs, C * weights) if is_hard else None:
+                dual, intercept = found
+            else:
+                dual, intercept, n_steps = _by_libsvm(gram, y, weights, C, epsilon)
+            bounded = bool((np.abs(dual) >= 0.99 * C * weights).any())
+        yield dual, intercept
+
+
+def _by_libsvm(
+    gram: np.ndarray, y: np.ndarray, weights: np.ndarray, C: float, epsilon: float | None
+) -> tuple[np.ndarray, float, int]:
     _libsvm.set_verbosity_wrap(0)
-    support, _, _, dual, intercept, *_ = _libsvm.fit(
+    support, _, _, dual, intercept, *_, n_steps = _libsvm.fit(
         np.ascontiguousarray(gram, dtype=float),
         np.ascontiguousarray(y, dtype=float),
         svm_type=_C_SVC if epsilon is None else _EPSILON_SVR,
@@ -40,7 +68,7 @@ def solve(
     sign = -1 if epsilon is None else 1
     coefficients = np.zeros(len(y))
     coefficients[support] = sign * dual[0]
-    return coefficients, sign * float(intercept[0])
+    return coefficients, sign * float(intercept[0]), int(n_steps[0])
 
 
 class _Search(BaseEstimator):
@@ -65,14 +93,9 @@ class _Search(BaseEstimator):
             for g, gamma in enumerate(gammas):
                 gram, cross = (np.exp(-gamma * inner), np.exp(-gamma * outer)) if rbf else (inner, outer)
                 for e, epsilon in enumerate(epsilons):
-                    bounded, score = True, 0.0
-                    for c in np.argsort(self.C):
-                        # Once no multiplier is at its bound, a larger C has the same solution.
-                        if bounded:
-                            dual, intercept = solve(gram, y[rows], copies, self.C[c], epsilon)
-                            bounded = bool((np.abs(dual) >= self.C[c] * copies * (1 - 1e-9)).any())
-                            score = _SCORES[self.scoring](y[test], cross @ dual + intercept)
-                        scores[c, e, g, f] = score
+                    solutions = _solutions(gram, y[rows], copies, sorted(self.C), epsilon)
+                    for c, (dual, intercept) in zip(np.argsort(self.C), solutions, strict=True):
+                        scores[c, e, g, f] = _SCORES[self.scoring](y[test], cross @ dual + intercept)
         params = [
             {k: v for k, v in zip(("C", "epsilon", "gamma"), values, strict=True) if v is not None}
             for values in product(self.C, epsilons, gammas)
