@@ -3,6 +3,7 @@
 Needs 10 GB in the temporary folder, and a system with `os.wait4` (Linux or macOS).
 """
 
+import compileall
 import os
 import shutil
 import statistics
@@ -96,6 +97,9 @@ def run(command: list[str | Path], study: Path) -> tuple[float, float, float]:
 
 
 def measure() -> Iterator[Figure]:
+    # As pip does for an installed package, and has done for the peer's libraries.
+    for package in ("data_schema", "acquisition", "cli"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         file, study = Path(folder, "run.xdf"), Path(folder, "study")
         ours: list[str | Path] = [Path(sys.executable).with_name("offtask"), "import", file]

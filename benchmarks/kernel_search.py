@@ -8,6 +8,7 @@ import numpy as np
 from figures import Figure, show
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.svm import SVC, SVR
+from threadpoolctl import threadpool_limits
 
 from offtask.analysis.methods.erp_svm.training import PUBLISHED_C, PUBLISHED_GAMMA
 from offtask.analysis.models.kernel_search import SvcSearch, SvrSearch
@@ -15,7 +16,9 @@ from offtask.analysis.models.kernel_search import SvcSearch, SvrSearch
 
 def _cpu_s(search: Any, X: np.ndarray, y: np.ndarray) -> float:
     start = time.process_time()
-    search.fit(X, y)
+    # As in an analysis. Idle threads of the linear algebra would count as CPU time.
+    with threadpool_limits(1):
+        search.fit(X, y)
     return time.process_time() - start
 
 

@@ -1,6 +1,9 @@
 """Commands that bring recordings into BIDS."""
 
+import gc
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,8 +71,9 @@ def import_command(
     ] = False,
 ) -> None:
     """Add a recording to a BIDS study as one run, or all of a folder that LabRecorder has filled."""
-    from ..acquisition.importing import import_recording
-    from ..acquisition.lab import load_lab
+    with _loading():
+        from ..acquisition.importing import import_recording
+        from ..acquisition.lab import load_lab
 
     options: dict[str, Any] = {
         "stream": stream,
@@ -99,6 +103,17 @@ def import_command(
     for note in result.notes:
         warn(note)
     typer.echo(f"Imported {result.summary}:\n{result.path}")
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Keep the garbage collector off the libraries, whose loading is half of an import's time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _import_folder(folder: Path, study: Path, jobs: int, options: dict[str, Any]) -> None:

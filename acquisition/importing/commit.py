@@ -35,11 +35,11 @@ def _refuse_taken(study: Path, run: RunId) -> None:
         raise OfftaskError(f"The study already holds {run.stem}.", _OVERWRITE, study)
 
 
-def stage_originals(study: Path, staged: Path, run: RunId, files: list[Path]) -> None:
+def stage_originals(study: Path, staged: Path, run: RunId, files: list[Path], is_meg: bool) -> None:
     """Copy the recording's files into the staged sourcedata, unless they lie in the study's."""
     if files[0].resolve().is_relative_to((study / "sourcedata").resolve()):
         return
-    suffix = "_meg" if _of_run(staged / run.folder / "meg", run) else "_eeg"
+    suffix = "_meg" if is_meg else "_eeg"
     for file in files:
         # Files that refer to each other keep their names, in a folder named for the run.
         ending = "".join(file.suffixes[-2:]) if file.suffix.lower() == ".gz" else file.suffix
@@ -47,6 +47,12 @@ def stage_originals(study: Path, staged: Path, run: RunId, files: list[Path]) ->
         target = alone if len(files) == 1 else run.source(staged, suffix) / file.name
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, target)
+        _sync(target)
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[str]:
@@ -65,8 +71,7 @@ def commit_run(study: Path, staged: Path, run: RunId, overwrite: bool) -> list[s
         if path not in (*originals, *run_files) and not path.name.endswith(("_scans.tsv", ".lock"))
     ]
     for path in (*originals, *run_files, *others):
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
+        _sync(path)
 
     def home(path: Path) -> Path:
         return study / path.relative_to(staged)

@@ -8,8 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from joblib import Parallel, delayed
-
 from ...data_schema.errors import OfftaskError
 from ...data_schema.event_map import load_event_map
 from ...data_schema.study import RunId, label_identity
@@ -92,6 +90,8 @@ def import_folder(
             outcomes.append(_failure(file, named.get(file), error))
     report = progress or (lambda done, total: None)
     report(len(outcomes), len(files))
+    from joblib import Parallel, delayed
+
     pool = Parallel(jobs if len(work) > 1 else 1, return_as="generator_unordered")
     # Workers outlive a change of the current folder.
     options |= {key: Path(options[key]).resolve() for key in ("events", "geometry") if options.get(key)}

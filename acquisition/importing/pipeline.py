@@ -4,6 +4,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -142,12 +143,14 @@ def import_recording(
         }
         if any(channel.kind == "eeg" for channel in prepared.channels):
             sidecar["EEGReference"] = reference or signal.reference or "n/a"
-        with staging_folder(study) as staged:
+        # The original is copied while the run is written; the pool is waited for before any clean-up.
+        with staging_folder(study) as staged, ThreadPoolExecutor(1) as beside:
+            copy = beside.submit(stage_originals, study, staged, run_id, recording.files, bool(meg))
             if meg:
                 header = write_meg_run(staged, run_id, recording, meg, room, sidecar)
             else:
                 header = write_run(staged, run_id, recording, prepared.channels, sidecar, progress)
-            stage_originals(study, staged, run_id, recording.files)
+            copy.result()
             if markers and not Path(markers).resolve().is_relative_to((study / "sourcedata").resolve()):
                 ending = Path(markers).name.lower().rpartition(".xdf")[2] if is_xdf(Path(markers)) else ""
                 kept = run_id.source(staged, f"_markers.xdf{ending}")
