@@ -10,7 +10,7 @@ from ..data_schema.errors import OfftaskError
 from .importing.channels import Channel, resolve_channels
 from .importing.recording import Recording
 from .lab import Signal
-from .lsl import Inlet, choose_signal, clock, streams_on_lsl
+from .lsl import Inlet, find_signal, streams_on_lsl
 from .preflight.listener import stated_channels
 from .preflight.timing import measure_rate_hz
 
@@ -19,7 +19,7 @@ GAP_S = 0.25
 #: A sender that was only late has caught up within this long.
 _CATCH_UP_S = 2.0
 _LONGEST_FILL_S = 120.0
-_FIND_S = _CONNECT_S = 5.0
+_CONNECT_S = 5.0
 _FIRST_S = 2.0
 _RATE_OVER_S = 10.0
 
@@ -55,23 +55,16 @@ class LiveSignal:
     """
 
     def __init__(self, settings: Signal, stream: str | None = None) -> None:
-        self._settings, deadline_s = settings, clock() + _FIND_S
-        while True:
-            infos = streams_on_lsl()
-            try:
-                self.stream = choose_signal(sorted(infos, key=str), stream or settings.stream or None)
-                break
-            except OfftaskError:
-                if clock() > deadline_s:
-                    raise
-        self._inlet = _connect(infos[self.stream])
+        self._settings = settings
+        self._inlet = _connect(find_signal(stream or settings.stream or None))
+        self.stream = self._inlet.stream
         self._stated = stated_channels(self._inlet.info, self.stream.n_channels)
         self.rate_hz = self.stream.sfreq_hz
         self.notes: list[str] = []
         self._eeg = self._resolve(np.zeros((8, self.stream.n_channels)), "uV")[0]
         self.channels = [each.name for each in self._eeg]
         self._first: list[tuple[np.ndarray, np.ndarray]] | None = []
-        self._last_s, self._offset_s, self._stamps_s = np.nan, 0.0, np.empty(0)
+        self._offset_s, self._stamps_s = 0.0, np.empty(0)
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +90,7 @@ class LiveSignal:
             scales = np.array([[each.scale] for each in self._eeg])
             signal_uv = scales * values[:, [each.index for each in self._eeg]].T
             stamps_s = stamps_s + self._offset_s
-            last_s, self._last_s = self._last_s, stamps_s[-1]
+            last_s = self._stamps_s[-1] if len(self._stamps_s) else np.nan
             for chunk in with_gaps(signal_uv, stamps_s, last_s, self.rate_hz):
                 self._keep_stamps(chunk[1])
                 yield chunk

@@ -193,13 +193,14 @@ def named(seen: Sequence[Stream], name: str) -> list[Stream]:
     return exact or [each for each in seen if each.name.strip().casefold() == name.strip().casefold()]
 
 
-def find_signal(name: str | None = None, timeout_s: float = 5.0) -> Stream:
-    """Return the one stream with this name or source id, or else the one EEG or MEG stream."""
+def find_signal(name: str | None = None, timeout_s: float = 5.0) -> Any:
+    """Return the `pylsl.StreamInfo` of the one stream with this name or source id, or else of EEG or MEG."""
     deadline_s = time.monotonic() + timeout_s
     while True:
-        seen = sorted(streams_on_lsl(), key=str)
+        infos = streams_on_lsl()
+        seen = sorted(infos, key=str)
         if _candidates(seen, name) or time.monotonic() >= deadline_s:
-            return choose_signal(seen, name)
+            return infos[choose_signal(seen, name)]
 
 
 def _candidates(seen: Sequence[Stream], name: str | None) -> list[Stream]:

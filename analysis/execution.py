@@ -11,7 +11,6 @@ from pathlib import Path
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from ..data_schema.errors import OfftaskError
 from .cache import Cache, cached, caching
 from .cache_folder import limit_bytes, private_folder, trim
 from .cluster import on_cluster
@@ -52,11 +51,6 @@ def reproducibly() -> Iterator[None]:
 
     with threadpool_limits(1):
         yield
-
-
-def check_jobs(jobs: int) -> None:
-    if jobs < 1 and jobs != -1:
-        raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
 
 
 def run_method(

@@ -43,13 +43,11 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
     for run, table in events.items():
         asked.setdefault(run.task, Counter()).update(map(plain, table["question"][table["kind"] == "probe"]))
     questions = {task: choose_question(counts, recipe.labels) for task, counts in asked.items()}
-    by_lapses = _tasks_by_lapses(events, questions, recipe.labels.question)
     unprobed = {
-        run.task: by
-        for rows, by in ((miniblocks, label_miniblocks), (lapses, label_lapses))
+        run.task: label_miniblocks
         for run, table in events.items()
-        if questions[run.task] is None and recipe.labels.question == "auto" and len(rows(table))
-    } | dict.fromkeys(by_lapses, label_lapses)
+        if questions[run.task] is None and recipe.labels.question == "auto" and len(miniblocks(table))
+    } | dict.fromkeys(_tasks_by_lapses(events, questions, recipe.labels.question), label_lapses)
     codes = _codes(events)
     for task, counts in asked.items():
         if questions[task] is None and task not in unprobed and recipe.labels.question == "auto":
@@ -71,11 +69,13 @@ def label_by_probes(study: Path, participants: dict[str, list[Run]], recipe: Rec
 def _tasks_by_lapses(
     events: dict[Run, pd.DataFrame], questions: dict[str, str | None], wanted: str
 ) -> set[str]:
-    """Return the tasks that keep to their lapses: by choice, or as only a closed loop asks the question."""
+    """Return the tasks whose lapses give the labels: by choice, or for want of probes outside a loop."""
     tasks = {run.task for run, table in events.items() if len(lapses(table))}
     if wanted != "auto":
         return tasks if plain(wanted) == "self_caught" else set()
     for run, table in events.items():
+        if run.task not in tasks:
+            continue
         rows = table[(table["kind"] == "probe") & (table["question"].map(plain) == questions[run.task])]
         if len(rows) and not ("probe_reason" in rows and rows["probe_reason"].isin(_OF_A_LOOP).all()):
             tasks.discard(run.task)

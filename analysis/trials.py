@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from .runs import Run
@@ -48,6 +49,12 @@ def trial_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     types = {"onset": float, "group": int, "label": int, "run_index": int, "time_locked": bool}
     return table.reindex(columns=[*TRIAL_COLUMNS, "run_index"]).astype(types)
+
+
+def class_sizes(trials: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return how many groups, and how many trials, each of the two classes has."""
+    groups = trials.drop_duplicates(["group", "label"])
+    return np.bincount(groups["label"], minlength=2), np.bincount(trials["label"], minlength=2)
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,13 +7,13 @@ from os import PathLike
 from pathlib import Path
 
 from ..data_schema.atomic import write_text
-from ..data_schema.errors import OfftaskError
+from ..data_schema.errors import OfftaskError, check_jobs
 from ..data_schema.event_map import load_event_map
 from ..data_schema.tables import write_tsv
 from .cache import caching
 from .contrast_labels import label_by_contrast
 from .events import events_and_notes
-from .execution import check_jobs, opened_cache, run_method
+from .execution import opened_cache, run_method
 from .plugins import plugin
 from .probe_labels import label_by_probes
 from .recipe import Changes, Recipe, load_recipe, parse_changes

@@ -4,13 +4,12 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pandas as pd
 
 from ..analysis.probe_labels import label_by_probes
 from ..analysis.recipe import load_recipe
 from ..analysis.runs import find_runs
-from ..analysis.trials import Labelled, counted
+from ..analysis.trials import Labelled, class_sizes, counted
 from ..data_schema.atomic import write_json
 from ..data_schema.errors import OfftaskError
 from ..data_schema.events import marker_rows
@@ -52,9 +51,7 @@ def _write_events(journal: Path, folder: Path) -> None:
 def _note(labelled: Labelled, last_session: bool) -> str:
     if not labelled.rule:
         return ""
-    trials = labelled.trials
-    n_trials = np.bincount(trials["label"], minlength=2)
-    n_groups = np.bincount(trials.drop_duplicates(["group", "label"])["label"], minlength=2)
+    n_groups, n_trials = class_sizes(labelled.trials)
     if n_trials.min() >= MIN_TRIALS and n_groups.min() >= MIN_GROUPS:
         return ""
     sizes = "; ".join(

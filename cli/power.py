@@ -12,11 +12,12 @@ from joblib import Parallel, delayed
 from scipy.stats import binomtest
 
 from ..analysis.cache import Cache
-from ..analysis.execution import check_jobs, run_participant
+from ..analysis.execution import run_participant
+from ..analysis.methods import classify
 from ..analysis.recipe import Changes, Recipe, load_recipe
 from ..analysis.trials import Labelled
 from ..analysis.workflow import labelled_study
-from ..data_schema.errors import OfftaskError
+from ..data_schema.errors import OfftaskError, check_jobs
 from ..data_schema.study import RunId
 from ..paradigms.registry import load_protocol
 from ..paradigms.rehearsal import make_schedule
@@ -72,8 +73,9 @@ def estimate_power(
     loaded, chosen = load_protocol(protocol), load_recipe(recipe, settings)
     _check(chosen, probes, wandering, effects, participants)
     check_jobs(jobs)
-    if evaluation := getattr(chosen, "evaluation", None) if chosen.method in ("classify", "live") else None:
-        chosen = chosen.model_copy(update={"evaluation": evaluation.model_copy(update={"across": ()})})
+    if isinstance(chosen, classify.MethodRecipe):
+        # Only the score within a task decides the verdict.
+        chosen = chosen.model_copy(update={"evaluation": chosen.evaluation.model_copy(update={"across": ()})})
     report = progress or (lambda done, total: None)
     cells = list(product(sorted(set(effects)), sorted(set(wandering)), range(1, participants + 1)))
     report(0, len(cells))

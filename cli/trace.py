@@ -24,7 +24,7 @@ class Trace:
 
     def __init__(self) -> None:
         self._columns: deque[float] = deque(maxlen=600)
-        self._second, self._status = -math.inf, Text("Waiting for signal.")
+        self._second, self._status = -math.inf, Text()
 
     def add(self, update: Update, now_s: float) -> None:
         time_s = now_s if update.fault == NO_SIGNAL else update.time_s

@@ -59,6 +59,11 @@ def unreadable(path: str | PathLike[str], error: OSError) -> OfftaskError:
     )
 
 
+def check_jobs(jobs: int) -> None:
+    if jobs < 1 and jobs != -1:
+        raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
+
+
 def require_extra(module: str, extra: str, purpose: str) -> None:
     """Stop with the install command when an optional dependency is absent."""
     if importlib.util.find_spec(module) is None:

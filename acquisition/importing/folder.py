@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from ...data_schema.errors import OfftaskError
+from ...data_schema.errors import OfftaskError, check_jobs
 from ...data_schema.event_map import load_event_map
 from ...data_schema.study import RunId, label_identity
 from ...data_schema.text import read_json
@@ -68,8 +68,7 @@ def import_folder(
         One for each file, in order of path. A file that fails does not stop the others.
     """
     folder, study = Path(folder), Path(study)
-    if jobs < 1 and jobs != -1:
-        raise OfftaskError(f"--jobs cannot be {jobs}.", "Give 1 or more, or -1 for one per core.")
+    check_jobs(jobs)
     files = _recordings(folder, study)
     # What would fail for every file is said once. This also takes back a commit that was killed.
     check_free(study, RunId("any", "any"), overwrite=True)

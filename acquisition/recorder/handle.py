@@ -65,7 +65,7 @@ class Recorder:
     path
         The file to make, which must not exist.
     streams
-        As `find_signal` and an outlet's `stream` give them.
+        As `choose_signal` and an outlet's `stream` give them.
     connect_timeout_s
         How long to look for the streams, and to wait for each to answer.
     """

@@ -35,7 +35,7 @@ def often_large(data: np.ndarray, settings: CleaningSettings) -> list[int]:
     if settings.reference != "as_recorded" and data.shape[1] >= MANY_CHANNELS:
         # Noise on the recording's reference is in every channel, and goes with re-referencing.
         data = data - np.median(data, axis=1, keepdims=True)
-    return _over(too_large(data, settings).mean(axis=0), settings.bad_channel_share)
+    return worst_over(too_large(data, settings).mean(axis=0), settings.bad_channel_share)
 
 
 def noisy(data: np.ndarray, settings: CleaningSettings) -> list[int]:
@@ -59,10 +59,11 @@ def noisy(data: np.ndarray, settings: CleaningSettings) -> list[int]:
         unmixing[channel, others] = -weights
     own = np.median((unmixing @ data).std(axis=2), axis=0)
     mostly_own = own > 0.5 * np.median(data.std(axis=2), axis=0)
-    return _over(own * mostly_own, settings.noisy_ratio * float(np.median(own)))
+    return worst_over(own * mostly_own, settings.noisy_ratio * float(np.median(own)))
 
 
-def _over(values: np.ndarray, limit: float) -> list[int]:
+def worst_over(values: np.ndarray, limit: float) -> list[int]:
+    """Return the indices of the values above a limit, highest first."""
     return [int(index) for index in np.argsort(-values, kind="stable") if values[index] > limit]
 
 

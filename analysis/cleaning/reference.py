@@ -65,9 +65,7 @@ def _choose(
     """Return the reference's name, the channels whose mean it is, and why it is not the one asked for."""
     if named and not unusable.intersection(named):
         return " + ".join(named), named, []
-    average = settings.reference == "average" or (
-        settings.reference != "as_recorded" and len(channels) >= MANY_CHANNELS
-    )
+    average = takes_average(settings, len(channels))
     instead = "The average was the reference" if average else "The recording's reference was kept"
     notes = []
     if named:
@@ -76,3 +74,10 @@ def _choose(
     elif settings.reference == "mastoids":
         notes = [f"{instead}: no two channels are named as mastoids. Name them in cleaning.reference."]
     return ("average", channels, notes) if average else ("as_recorded", [], notes)
+
+
+def takes_average(settings: CleaningSettings, n_channels: int) -> bool:
+    """Tell whether the average of the good channels is the reference, where no named channel is."""
+    return settings.reference == "average" or (
+        settings.reference != "as_recorded" and n_channels >= MANY_CHANNELS
+    )

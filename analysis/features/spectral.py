@@ -20,6 +20,11 @@ class Options(Settings):
         default={"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}, min_length=1
     )
 
+    @property
+    def titles(self) -> list[str]:
+        """The bands as tables and maps name them."""
+        return [f"{name} {low:g}–{high:g} Hz" for name, (low, high) in self.bands_hz.items()]
+
     @field_validator("bands_hz")
     @classmethod
     def _rising(cls, bands: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:

@@ -63,7 +63,7 @@ def predict_with(
     return pd.concat(tables, ignore_index=True)
 
 
-def study_of(file: Path) -> Path | None:
+def _study_of(file: Path) -> Path | None:
     """Return the BIDS study among whose EEG runs a file lies, if any."""
     folders = file.absolute().parents
     if folders[0].name == "eeg" and file.name.startswith("sub-"):
@@ -76,7 +76,7 @@ def _runs(recording: Path, subject: str | int | None, participant_id: str) -> li
         raise OfftaskError("There is no such file or folder.", "Check the path.", recording)
     if recording.is_dir():
         study, subject = recording, participant_id if subject is None else subject
-    elif found := study_of(recording):
+    elif found := _study_of(recording):
         study, subject = found, recording.name.split("_")[0]
     else:
         remedy = "Add it to a study with `offtask import`, and name the file that this writes."

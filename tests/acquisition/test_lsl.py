@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from offtask.acquisition.lsl import MarkerOutlet, Outlet, Stream, choose_signal, clock, find_signal
+from offtask.acquisition.lsl import MarkerOutlet, Outlet, Stream, choose_signal, clock, describe, find_signal
 from offtask.acquisition.lsl_config import load_pylsl
 from offtask.data_schema import OfftaskError
 from offtask.data_schema.markers import Marker, decode_marker
@@ -56,7 +56,7 @@ def test_a_marker_arrives_as_sent_with_its_own_time_though_the_outlet_closes_at_
 
 def test_the_signal_is_found_on_lsl():
     with Outlet(AMP) as amplifier, Outlet(MOTION), MarkerOutlet("markers"):
-        assert find_signal("Amp", timeout_s=20) == amplifier.stream
+        assert describe(find_signal("Amp", timeout_s=20)) == amplifier.stream
 
 
 @pytest.mark.parametrize(

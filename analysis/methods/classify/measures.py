@@ -19,8 +19,8 @@ def channel_measures(
     if tuple(features) != ("erp_covariance",):
         options = recipe.options.get("spectral") or spectral.Options()
         power = spectral.build(options, recipe.epochs).transform(data).reshape(len(data), -1, data.shape[1])
-        for index, (name, (low, high)) in enumerate(options.bands_hz.items()):
-            measures[f"{name} {low:g}–{high:g} Hz"] = power[:, index]
+        for index, title in enumerate(options.titles):
+            measures[title] = power[:, index]
     if "erp_covariance" in features:
         windows = np.floor(times_s / _ERP_WINDOW_S + 1e-6)
         for window in np.unique(windows[windows >= 0]):

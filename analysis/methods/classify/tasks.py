@@ -8,7 +8,7 @@ import pandas as pd
 from ...cleaning import Cleaned
 from ...outcome import Outcome
 from ...splitters import Apart, ConsecutiveGroups, Fold, WholeRuns
-from ...trials import Labelled
+from ...trials import Labelled, class_sizes
 from .settings import EvaluationSettings, MethodRecipe
 
 #: Epochs grow in steps, so that jitter in the onsets does not give everyone a length of their own.
@@ -41,8 +41,7 @@ def with_lead_in(labelled: Labelled, recipe: MethodRecipe) -> MethodRecipe:
 
 def shortage(labelled: Labelled, trials: pd.DataFrame, settings: EvaluationSettings) -> str:
     """Say what the trials lack for a score within the participant, if anything."""
-    n_trials = np.bincount(trials["label"], minlength=2)
-    n_groups = np.bincount(trials.drop_duplicates(["group", "label"])["label"], minlength=2)
+    n_groups, n_trials = class_sizes(trials)
     if labelled.unit in ("block", "run") and n_groups.tolist() == [1, 1]:
         return "One block per class cannot be told from slow drift, so there is no within-subject score"
     needs = {labelled.unit: (n_groups, settings.min_groups_per_class)}

@@ -50,9 +50,7 @@ def _train(outcome: Outcome, recipe: MethodRecipe) -> None:
     # Folds keep their trials apart by the length of the epochs.
     epochs = recipe.epochs.model_copy(update={"start_s": recipe.epochs.stop_s - recipe.live.window_s})
     task = Task(outcome, cleaned, recipe.model_copy(update={"epochs": epochs}))
-    bands = [
-        f"{name} {low:g}–{high:g} Hz" for name, (low, high) in recipe.options["spectral"].bands_hz.items()
-    ]
+    bands = recipe.options["spectral"].titles
     trainer = Trainer(cleaned.data, (), task.recipe)
     decisions = score_task(task, trainer, bands, cleaned.data.reshape(len(cleaned.data), len(bands), -1))
     if decisions is None:

@@ -10,8 +10,9 @@ from scipy.stats import median_abs_deviation
 
 from ....data_schema.errors import OfftaskError
 from ...cleaning import MIN_CHANNELS, Cleaned
-from ...cleaning.channels import MANY_CHANNELS, give_up, often_flat
+from ...cleaning.channels import MANY_CHANNELS, give_up, often_flat, worst_over
 from ...cleaning.record import Record
+from ...cleaning.reference import takes_average
 from ...live.estimator import TOO_LITTLE
 from ...live.model import same_rate
 from ...live.processing import Processing, Spectra
@@ -146,11 +147,10 @@ def _without_bad_channels(
             middle = np.median(coefficients.real, axis=1) + 1j * np.median(coefficients.imag, axis=1)
             coefficients = coefficients - middle[:, None]
         shares = (processing.swings_uv(coefficients) > cleaning.reject_uv).mean(axis=0)
-        worst = [at for at in np.argsort(-shares, kind="stable") if shares[at] > cleaning.bad_channel_share]
+        worst = worst_over(shares, cleaning.bad_channel_share)
         give_up(bad, [names[rows[at]] for at in worst], f"often over {cleaning.reject_uv:g} µV", n_channels)
     kept = _enough([name for name in names if name not in bad])
-    average = cleaning.reference == "average" or (cleaning.reference == "auto" and len(kept) >= MANY_CHANNELS)
     return (
-        replace(processing, channels=kept, average_reference=average),
+        replace(processing, channels=kept, average_reference=takes_average(cleaning, len(kept))),
         spectra.of_channels([names.index(name) for name in kept]),
     )
