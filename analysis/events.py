@@ -124,3 +124,11 @@ def bad_stretches(events: pd.DataFrame) -> np.ndarray:
     """Return the start and end of every BAD_… row."""
     bad = np.array([bool(re.match(r"bad($|[_ ])", kind)) for kind in events["kind"]], dtype=bool)
     return events.loc[bad, ["onset", "end"]].to_numpy(dtype=float)
+
+
+def read_gaps_s(run: Run) -> np.ndarray:
+    """Return the start and end of every stretch, or seam, that no epoch or filter may span."""
+    events = read_events(run)
+    # EEGLAB calls the place where it has cut or joined a recording a boundary.
+    seams_s = events.loc[events["kind"] == "boundary", ["onset", "onset"]].to_numpy(dtype=float)
+    return np.vstack([bad_stretches(events), seams_s])

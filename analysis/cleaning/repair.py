@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data_schema.errors import OfftaskError
 from ..cache import cached
-from ..events import bad_stretches, read_events
+from ..events import read_gaps_s
 from ..recording import channel_kinds, mains_hz, open_recording, reading, sidecars
 from ..runs import Run
 from . import channels as checks
@@ -94,7 +94,7 @@ def run_inputs(run: Run) -> list[object]:
     """Return all that a run's cleaning depends on. Of the events that is the gaps, and not the answers."""
     return [
         replace(run, events=None, event_map=None),
-        _gaps_s(run),
+        read_gaps_s(run),
         mains_hz(run),
         sidecars(run, "electrodes.tsv"),
         sidecars(run, "coordsystem.json"),
@@ -119,15 +119,8 @@ def _load(run: Run, settings: CleaningSettings) -> tuple[Signal, dict[str, str],
     with reading(run):
         picks = [raw.ch_names.index(name) for name in kinds]
         samples = raw.get_data(picks=picks) if picks else np.zeros((0, raw.n_times))
-    signal = Signal(samples, rate_hz, _gaps_s(run))
+    signal = Signal(samples, rate_hz, read_gaps_s(run))
     return signal, kinds, named, {name: "marked bad" for name in kinds if name in marked}
-
-
-def _gaps_s(run: Run) -> np.ndarray:
-    events = read_events(run)
-    # EEGLAB calls the place where it has cut or joined a recording a boundary.
-    seams_s = events.loc[events["kind"] == "boundary", ["onset", "onset"]].to_numpy(dtype=float)
-    return np.vstack([bad_stretches(events), seams_s])
 
 
 def _unusable(signal: Signal, times_s: np.ndarray) -> np.ndarray:

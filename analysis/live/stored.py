@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from ..events import bad_stretches, read_events
+from ..events import read_gaps_s
 from ..recording import eeg_channels, open_recording, reading
 from ..runs import Run
 
@@ -14,10 +14,12 @@ class StoredSignal:
         self.run, self._raw = run, open_recording(run)
         self.channels, self.marked_bad = eeg_channels(run, self._raw)
         self.rate_hz, self.n_samples = float(self._raw.info["sfreq"]), int(self._raw.n_times)
-        self._bad = np.round(bad_stretches(read_events(run)) * self.rate_hz).astype(int)
+        self._bad = np.round(read_gaps_s(run) * self.rate_hz).astype(int)
+        # A seam has no length, and must still spoil the segments that span it.
+        self._bad[:, 1] = np.maximum(self._bad[:, 1], self._bad[:, 0] + 1)
 
     def read_uv(self, channels: list[str], start: int, stop: int) -> np.ndarray:
-        """Return channels × samples, with NaN during BAD_… events."""
+        """Return channels × samples, with NaN in gaps and at seams."""
         signal_uv = self._read(channels, start, stop) * 1e6
         for first, last in np.clip(self._bad - start, 0, None):
             signal_uv[:, first:last] = np.nan

@@ -172,6 +172,12 @@ def test_predict_marks_training_runs_and_honours_bad_events(model, tmp_path):
     np.testing.assert_allclose(new["probability"][:39], expected[:39], atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", ["boundary", "BAD_boundary"])
+def test_no_estimate_spans_a_seam_in_the_recording(model, tmp_path, kind):
+    table = predict(model.file, write_run(tmp_path, [{"onset": 20.2, "trial_type": kind}], noise(30, seed=9)))
+    assert list(table["onset"][table["fault"] == "missing signal"].round(1)) == [20.5, 21.0]
+
+
 def test_the_command_warns_and_overwrites_only_its_own_table(model, tmp_path, capsys):
     events = write_run(tmp_path, [], 3 * noise(30, seed=9), subject="02")
     words = ["predict", str(model.file), str(events), "--out"]
